@@ -1,0 +1,1 @@
+"""Statistics over seeds, as functions from dataset to dataset."""

@@ -1,0 +1,93 @@
+"""Which trials a statistic rests on, and reading them a block of cells at a time."""
+
+from collections.abc import Callable, Iterable
+
+import xarray as xr
+
+from sweep.errors import InputError
+
+CELL_DIMS = ("d", "s", "n", "nodes", "m_rule")
+PENDING, OK, SINGULAR = 0, 1, 4
+BLOCK_VALUES = 2_000_000
+
+
+def require(ds: xr.Dataset, names: Iterable[str], purpose: str) -> None:
+    missing = [name for name in names if name not in ds]
+    if missing:
+        raise InputError(
+            f"{purpose} needs {', '.join(missing)}, which this dataset does not hold. Add the "
+            "quantity under [measure], or a function under [grid], and run the spec again."
+        )
+
+
+def reduce_seeds(
+    ds: xr.Dataset, names: Iterable[str], reduce: Callable[[xr.Dataset], xr.Dataset]
+) -> xr.Dataset:
+    """Apply `reduce` to in-memory blocks of whole cells, and join the results.
+
+    A block holds `status` and those of `names` that exist.
+    """
+    require(ds, ["status"], "A statistic over seeds")
+    ds = ds[["status", *(name for name in dict.fromkeys(names) if name in ds)]]
+    if "seed" not in ds.dims:
+        ds = ds.drop_vars("seed", errors="ignore")
+        ds["status"] = ds.status.expand_dims("seed", axis=-1)
+    return in_order(_reduce_blocks(ds, reduce))
+
+
+def _reduce_blocks(ds: xr.Dataset, reduce: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
+    dim = next((dim for dim in CELL_DIMS if ds.sizes.get(dim, 1) > 1), None)
+    if dim is None or ds.status.size * ds.sizes.get("function", 1) <= BLOCK_VALUES:
+        # Status first: a running sweep writes it last, so every trial seen as done has its values.
+        status = load(ds[["status"]]).status
+        return reduce(load(ds.drop_vars("status")).assign(status=status))
+    half = ds.sizes[dim] // 2
+    parts = [ds.isel({dim: part}) for part in (slice(half), slice(half, None))]
+    reduced = [_reduce_blocks(part, reduce) for part in parts]
+    return xr.concat(reduced, dim, data_vars="all", coords="minimal", compat="override")
+
+
+def load(ds: xr.Dataset) -> xr.Dataset:
+    """Read in this process: the workers of an open Dask client may not see the store."""
+    return ds.compute(scheduler="synchronous")
+
+
+def in_order(ds: xr.Dataset) -> xr.Dataset:
+    return ds.transpose(*CELL_DIMS, "function", ..., missing_dims="ignore")
+
+
+def is_deterministic(ds: xr.Dataset) -> xr.DataArray:
+    return ds["deterministic"].astype(bool) if "deterministic" in ds else xr.DataArray(False)
+
+
+def independent(block: xr.Dataset, usable: xr.DataArray) -> xr.DataArray:
+    """`usable` without the repeats of a deterministic node set along `seed`."""
+    deterministic = is_deterministic(block)
+    if not deterministic.any():
+        return usable
+    return usable & (~deterministic | (usable.cumsum("seed") == 1))
+
+
+def with_singular(block: xr.Dataset, measured: xr.DataArray) -> xr.DataArray:
+    """The ok trials that are `measured`, and the singular ones beside them.
+
+    In a cell that was run without the quantity, the singular trials alone would give a failure
+    probability of 1, so there they do not count.
+    """
+    ok = block.status == OK
+    asked_for = (ok & measured).any("seed") | ~ok.any("seed")
+    return (ok & measured) | ((block.status == SINGULAR) & asked_for)
+
+
+def bracket(block: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
+    """Lower and upper end of a variable; they are equal where it is not a bracket."""
+    lower = block[name]
+    if f"{name}_upper" not in block:
+        return lower, lower
+    return lower, block[f"{name}_upper"].fillna(float("inf"))
+
+
+def labelled(ds: xr.Dataset, **long_names: str) -> xr.Dataset:
+    for name, long_name in long_names.items():
+        ds[name].attrs = {"long_name": long_name}
+    return ds

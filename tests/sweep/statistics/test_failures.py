@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import binomtest
+
+import sweep
+from sweep.errors import InputError
+from sweep.statistics import trials
+from tests.sweep.statistics.synthetic import (
+    CELL,
+    FAILED,
+    OK,
+    PENDING,
+    SINGULAR,
+    SKIPPED,
+    coin_flips,
+    dataset,
+)
+
+NAN = np.nan
+
+
+def counts(p):
+    return p.failures.values.ravel().tolist(), p.trials.values.ravel().tolist()
+
+
+@pytest.mark.parametrize("failures", [0, 1, 7, 20])
+@pytest.mark.parametrize("confidence", [0.8, 0.95])
+def test_interval_is_clopper_pearson(failures, confidence):
+    ds = dataset(20, eig_min=np.where(np.arange(20) < failures, 0.4, 0.6), eig_max=1.2)
+    p = sweep.failure_probability(ds, "unstable", confidence=confidence)
+    expected = binomtest(failures, 20).proportion_ci(confidence, method="exact")
+    assert list(p.data_vars) == ["probability", "low", "high", "failures", "trials"]
+    assert all(p[name].dims == CELL and p[name].long_name for name in p)
+    assert p.probability.item() == failures / 20
+    assert (p.low.item(), p.high.item()) == pytest.approx(tuple(expected), abs=1e-10)
+
+
+@pytest.mark.parametrize("probability", [0.01, 0.3])
+def test_interval_covers(probability):
+    p = sweep.failure_probability(coin_flips(probability, 4000, 150, np.random.default_rng(0)))
+    assert 0.95 <= ((p.low <= probability) & (probability <= p.high)).mean() < 0.999
+
+
+def test_either_eigenvalue_makes_a_trial_unstable():
+    ds = dataset(4, eig_min=[0.49, 0.5, 0.9, 0.9], eig_max=[1.1, 1.5, 1.51, 1.1])
+    assert counts(sweep.failure_probability(ds, "unstable")) == ([2], [4])
+
+
+def test_singular_fails_and_unfinished_or_unmeasured_trials_do_not_count():
+    ds = dataset(
+        6,
+        status=[OK, SINGULAR, PENDING, FAILED, SKIPPED, OK],
+        eig_min=[0.9, NAN, 0.1, 0.1, 0.1, NAN],
+        eig_max=1.0,
+    )
+    assert counts(sweep.failure_probability(ds, "unstable")) == ([1], [2])
+
+
+def test_singular_trials_alone_give_no_verdict_on_a_quantity_that_was_not_measured():
+    ds = dataset(3, status=[OK, SINGULAR, OK], worst_case_error=NAN, bound_worst_case=1.0)
+    p = sweep.failure_probability(ds, "worst_case")
+    assert counts(p) == ([0], [0])
+    assert p[["probability", "low", "high"]].to_array().isnull().all()
+
+
+def test_a_cell_of_singular_trials_always_fails():
+    ds = dataset(3, status=SINGULAR, worst_case_error=NAN, bound_worst_case=1.0)
+    assert counts(sweep.failure_probability(ds, "worst_case")) == ([3], [3])
+
+
+def test_a_nan_bound_gives_no_verdict():
+    ds = dataset(2, status=[OK, SINGULAR], worst_case_error=[5, NAN], bound_worst_case=NAN)
+    assert counts(sweep.failure_probability(ds, "worst_case")) == ([0], [0])
+
+
+def test_deterministic_nodes_count_once():
+    ds = dataset(5, nodes=["random", "frolov"], status=[SKIPPED] + 4 * [OK], eig_min=0.1, eig_max=1)
+    assert counts(sweep.failure_probability(ds, "unstable")) == ([4, 1], [4, 1])
+    assert counts(sweep.failure_probability(ds.sel(nodes="frolov"), "unstable")) == ([1], [1])
+    assert counts(sweep.failure_probability(ds.sel(seed=2), "unstable")) == ([1, 1], [1, 1])
+
+
+@pytest.mark.parametrize(
+    ("event", "name"),
+    [("worst_case", "worst_case_error"), ("integration", "worst_case_integration_error")],
+)
+def test_a_straddling_bracket_widens_the_interval_to_both_readings(event, name):
+    ends = {name: [1.1, 0.9, 0.9, 0.5, 0.5], f"{name}_upper": [1.2, 1.1, NAN, 0.6, 0.6]}
+    p = sweep.failure_probability(dataset(5, **ends, **{f"bound_{event}": 1.0}), event)
+    assert counts(p) == ([1], [5])
+    assert p.low.item() == pytest.approx(binomtest(1, 5).proportion_ci().low)
+    assert p.high.item() == pytest.approx(binomtest(3, 5).proportion_ci().high)
+
+
+def test_individual_event_scales_the_function_to_the_unit_ball():
+    ds = dataset(
+        3,
+        function=["small", "large", "outside"],
+        l2_error=[0.1, 0.3, 3.0],
+        function_norm=[2.0, 20.0, np.inf],
+        bound_individual=0.1,
+    )
+    p = sweep.failure_probability(ds, "individual")
+    assert p.probability.dims == (*CELL, "function")
+    assert counts(p) == ([2, 1, 0], [3, 3, 0])
+
+
+def test_boolean_array_as_event():
+    ds = dataset(4, d=[2, 3], status=[OK, OK, SINGULAR, PENDING], seconds=[1, 3, NAN, 3])
+    assert counts(sweep.failure_probability(ds, ds.seconds > 2)) == ([2, 2], [3, 3])
+    only_d3 = sweep.failure_probability(ds, ds.seconds.sel(d=3) > 2)
+    assert only_d3.d.values.tolist() == 3
+    assert counts(sweep.failure_probability(ds, ds.seconds.sel(seed=[0]) > 2)) == ([0, 0], [1, 1])
+
+
+def test_blocks_give_the_same_result(monkeypatch):
+    ds = coin_flips(0.3, 7, 50, np.random.default_rng(1))
+    whole = sweep.failure_probability(ds)
+    monkeypatch.setattr(trials, "BLOCK_VALUES", 100)
+    xr.testing.assert_identical(sweep.failure_probability(ds.chunk(n=3, seed=20)), whole)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("unstabel",), "one of unstable, worst_case"),
+        (("worst_case",), "needs worst_case_error"),
+        (("unstable", 95), "between 0 and 1"),
+        ((xr.DataArray(1.0),), "must be boolean"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(InputError, match=message):
+        sweep.failure_probability(dataset(2, eig_min=1, eig_max=1), *arguments)
