@@ -8,13 +8,13 @@ from sweep.errors import InputError
 from sweep.statistics.events import Event, Verdict, named_event
 from sweep.statistics.looks import miss_probability
 from sweep.statistics.trials import (
-    SINGULAR,
     independent,
     labelled,
     reduce_seeds,
     require,
     with_singular,
 )
+from sweep.variables import Status
 
 
 def failure_probability(
@@ -54,18 +54,14 @@ def clopper_pearson(counts: xr.Dataset, alpha: float) -> xr.Dataset:
     estimates = xr.Dataset({"probability": fewest / trials, "low": low, "high": high})
     return labelled(
         estimates.where(trials.notnull()).assign(counts.data_vars),
-        probability="failure probability",
-        low="lower end of the confidence interval",
-        high="upper end of the confidence interval",
         failures="trials that failed",
         undecided="trials whose bracket holds the threshold",
-        trials="independent trials with a verdict",
     )
 
 
 def _count(block: xr.Dataset, verdict: Verdict) -> xr.Dataset:
     counted = independent(block, with_singular(block, verdict.measured) & verdict.has_threshold)
-    failed = counted & (verdict.certain | (block.status == SINGULAR))
+    failed = counted & (verdict.certain | (block.status == Status.SINGULAR))
     undecided = counted & verdict.possible & ~failed
     return xr.Dataset({"failures": failed, "undecided": undecided, "trials": counted}).sum("seed")
 

@@ -9,7 +9,8 @@ from sweep.errors import InputError
 from sweep.statistics.events import named_event
 from sweep.statistics.failures import clopper_pearson, count_failures
 from sweep.statistics.looks import check_confidence, checkpoints_to, miss_probability
-from sweep.statistics.trials import PENDING, is_deterministic, reduce_seeds
+from sweep.statistics.trials import is_deterministic, reduce_seeds
+from sweep.variables import Status
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,6 @@ class SeedTarget:
         p = clopper_pearson(count_failures(ds, self.event), alpha)
         reach = (p.probability * (self.relative or 0)).clip(min=self.absolute or 0)
         precise = (p.high - p.probability <= reach) & (p.probability - p.low <= reach)
-        waiting = reduce_seeds(ds, [], lambda block: (block == PENDING).any("seed")).status
+        waiting = reduce_seeds(ds, [], lambda block: (block == Status.PENDING).any("seed")).status
         done = precise | (~waiting & ((p.trials == 0) | is_deterministic(ds)))
         return done.all("function") if "function" in done.dims else done

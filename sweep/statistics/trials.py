@@ -2,13 +2,21 @@
 
 from collections.abc import Callable, Iterable
 
+import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError
+from sweep.variables import CELL_AXES, Status
 
-CELL_DIMS = ("d", "s", "n", "nodes", "m_rule")
-PENDING, OK, SINGULAR = 0, 1, 4
 BLOCK_VALUES = 2_000_000
+
+_LONG_NAMES = {
+    "estimate": "estimate",
+    "probability": "failure probability",
+    "low": "lower end of the confidence interval",
+    "high": "upper end of the confidence interval",
+    "trials": "independent trials that the result rests on",
+}
 
 
 def require(ds: xr.Dataset, names: Iterable[str], purpose: str) -> None:
@@ -29,14 +37,14 @@ def reduce_seeds(
     """
     require(ds, ["status"], "A statistic over seeds")
     ds = ds[["status", *(name for name in dict.fromkeys(names) if name in ds)]]
+    ds = ds.drop_vars("seed", errors="ignore")  # every operation would copy and compare the labels
     if "seed" not in ds.dims:
-        ds = ds.drop_vars("seed", errors="ignore")
         ds["status"] = ds.status.expand_dims("seed", axis=-1)
     return in_order(_reduce_blocks(ds, reduce))
 
 
 def _reduce_blocks(ds: xr.Dataset, reduce: Callable[[xr.Dataset], xr.Dataset]) -> xr.Dataset:
-    dim = next((dim for dim in CELL_DIMS if ds.sizes.get(dim, 1) > 1), None)
+    dim = next((dim for dim in CELL_AXES if ds.sizes.get(dim, 1) > 1), None)
     if dim is None or ds.status.size * ds.sizes.get("function", 1) <= BLOCK_VALUES:
         # Status first: a running sweep writes it last, so every trial seen as done has its values.
         status = load(ds[["status"]]).status
@@ -53,7 +61,7 @@ def load(ds: xr.Dataset) -> xr.Dataset:
 
 
 def in_order(ds: xr.Dataset) -> xr.Dataset:
-    return ds.transpose(*CELL_DIMS, "function", ..., missing_dims="ignore")
+    return ds.transpose(*CELL_AXES, "function", ..., missing_dims="ignore")
 
 
 def is_deterministic(ds: xr.Dataset) -> xr.DataArray:
@@ -69,14 +77,29 @@ def independent(block: xr.Dataset, usable: xr.DataArray) -> xr.DataArray:
 
 
 def with_singular(block: xr.Dataset, measured: xr.DataArray) -> xr.DataArray:
-    """The ok trials that are `measured`, and the singular ones beside them.
+    """The ok trials that are `measured`, and the singular ones among them.
 
-    In a cell that was run without the quantity, the singular trials alone would give a failure
-    probability of 1, so there they do not count.
+    Of seeds that were run without the quantity, the singular ones alone would count and inflate a
+    failure probability. They are known by their neighbours: ok trials that lack the quantity.
     """
-    ok = block.status == OK
-    asked_for = (ok & measured).any("seed") | ~ok.any("seed")
-    return (ok & measured) | ((block.status == SINGULAR) & asked_for)
+    ok, singular = block.status == Status.OK, block.status == Status.SINGULAR
+    present, absent = ok & measured, ok & ~measured
+    if absent.any() and singular.any():
+        amid_absent = xr.apply_ufunc(
+            _between, absent, present, input_core_dims=[["seed"]] * 2, output_core_dims=[["seed"]]
+        )
+        singular = singular & ~amid_absent & (present.any("seed") | ~absent.any("seed"))
+    return present | singular
+
+
+def _between(marks: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether, along the last axis, a mark is nearer than any of the others on both sides."""
+
+    def latest(flags: np.ndarray, step: int) -> np.ndarray:
+        positions = flags[..., ::step] * np.arange(1, flags.shape[-1] + 1)
+        return np.maximum.accumulate(positions, axis=-1)[..., ::step]
+
+    return (latest(marks, 1) > latest(others, 1)) & (latest(marks, -1) > latest(others, -1))
 
 
 def bracket(block: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
@@ -88,6 +111,8 @@ def bracket(block: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 def labelled(ds: xr.Dataset, **long_names: str) -> xr.Dataset:
-    for name, long_name in long_names.items():
-        ds[name].attrs = {"long_name": long_name}
+    """Give the variables of a result their own long_name in place of their sources' attributes."""
+    for name, long_name in (_LONG_NAMES | long_names).items():
+        if name in ds:
+            ds[name].attrs = {"long_name": long_name}
     return ds

@@ -64,6 +64,12 @@ def test_singular_trials_alone_give_no_verdict_on_a_quantity_that_was_not_measur
     assert p[["probability", "low", "high"]].to_array().isnull().all()
 
 
+def test_singular_trials_among_seeds_run_without_the_quantity_do_not_count():
+    status, errors = [OK, SINGULAR, OK, OK, SINGULAR, OK], [0.5, NAN, 0.5, NAN, NAN, NAN]
+    ds = dataset(6, status=status, worst_case_error=errors, bound_worst_case=1.0)
+    assert counts(sweep.failure_probability(ds, "worst_case")) == ([1], [3])
+
+
 def test_a_cell_of_singular_trials_always_fails():
     ds = dataset(3, status=SINGULAR, worst_case_error=NAN, bound_worst_case=1.0)
     assert counts(sweep.failure_probability(ds, "worst_case")) == ([3], [3])
