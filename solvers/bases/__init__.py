@@ -1,0 +1,1 @@
+"""Univariate orthonormal systems with their smoothness weights, one a file."""

@@ -1,0 +1,25 @@
+"""exp(2 pi i k x) on the torus [0, 1)."""
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.bases.trigonometric import TrigonometricBasis
+from solvers.index_sets import frequencies
+
+
+class Fourier(TrigonometricBasis):
+    name = "fourier"
+    two_sided = True
+
+    def peak(self, degrees: Array) -> Array:
+        return np.ones_like(degrees)
+
+    def turns(self, x: Array) -> Array:
+        return x
+
+    def exponentials(self, ranks: Array) -> list[tuple[Array, Array]]:
+        return [(frequencies(ranks), np.ones(len(ranks)))]
+
+    def recurrence_arguments(self, x: Array) -> tuple[Array, Array]:
+        angles = 2 * np.pi * (x - np.rint(x))  # the smaller the angle, the smaller its rounding
+        return np.cos(angles), np.sin(angles)

@@ -1,0 +1,47 @@
+"""sqrt(2k + 1) P_k on [-1, 1], under the measure dx/2."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.bases.base import RecurrentBasis
+from solvers.bases.recurrence import Recurrence
+
+if TYPE_CHECKING:
+    from solvers.span import Span
+
+
+class Legendre(RecurrentBasis):
+    name = "legendre"
+    peak_growth = 1.0
+
+    @property
+    def domain(self) -> tuple[float, float]:
+        return -1.0, 1.0
+
+    def weight(self, degrees: Array, s: float) -> Array:
+        return 1 + (degrees * (degrees + 1)) ** s
+
+    def peak(self, degrees: Array) -> Array:
+        return 2 * degrees + 1
+
+    def stable_law(self, u: Array) -> tuple[Array, Array]:
+        with np.errstate(divide="ignore"):
+            return -np.cos(np.pi * u), 2 / (np.pi * np.sin(np.pi * u))
+
+    def recurrence(self, count: int) -> Recurrence:
+        k = np.arange(1.0, count + 1)
+        forward = np.sqrt(4 * k * k - 1) / k
+        backward = np.append(0, forward[1:] / forward[:-1])
+        steps = np.stack([forward, backward, np.ones(count), np.zeros(count)], axis=1)
+        return Recurrence(steps, 1.0, emits_both=False)
+
+    def recurrence_arguments(self, x: Array) -> tuple[Array, Array]:
+        return x, np.ones_like(x)
+
+    def diagonal_bound(self, span: "Span", smoothness: tuple[float, ...], points: Array) -> Array:
+        # Bernstein's inequality: (2k + 1) P_k(x)^2 <= 4 / (pi sqrt(1 - x^2)) for every k.
+        with np.errstate(divide="ignore"):
+            envelope = np.prod(4 / (np.pi * np.sqrt((1 - points) * (1 + points))), axis=1)
+        return np.minimum(envelope * span.tail(smoothness), span.peak_tail(smoothness))

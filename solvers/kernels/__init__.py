@@ -1,0 +1,1 @@
+"""Reproducing kernels at the nodes of a trial, streamed in tiles."""

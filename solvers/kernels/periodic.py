@@ -1,0 +1,87 @@
+"""2 sum_{k >= 1} lambda(k) cos(2 pi k t), for any smooth lambda, to rounding.
+
+The function has a cusp at t = 0, so its table is geometric: each octave of t has 32 pieces of
+degree 7, and the bits of t are the address of its piece.
+"""
+
+import numpy as np
+from numba import njit
+
+from solvers.arrays import Array
+from solvers.kernels.base import AxisKernel
+from solvers.series import SMOOTH_FROM, Term, oscillating_tail, smooth_tail
+
+_OCTAVES = 64  # nodes closer than 2^-64 count as equal
+_PIECE_BITS = 5
+_TERMS = 8
+_SHIFT = 52 - _PIECE_BITS
+_FIRST_PIECE = (1023 - _OCTAVES) << _PIECE_BITS
+_SUMMED_DIRECTLY = 16
+
+
+def tabulate(eigenvalue: Term, decay: float) -> Array:
+    """Polynomial coefficients for each piece of (0, 1/2], after one row for t = 0."""
+    pieces = np.arange(((_OCTAVES - 1) << _PIECE_BITS) + 2)
+    edges = ((pieces + _FIRST_PIECE) << _SHIFT).view(np.float64)
+    local = np.polynomial.chebyshev.chebpts1(_TERMS)
+    angles = 2 * np.pi * (edges[:-1, None] + np.diff(edges)[:, None] * (local + 1) / 2)
+
+    values = oscillating_tail(eigenvalue, _SUMMED_DIRECTLY, angles).real
+    degrees = np.arange(_SUMMED_DIRECTLY - 1.0, 0, -1)
+    for degree, factor in zip(degrees, eigenvalue(degrees), strict=True):
+        values += factor * np.cos(degree * angles)
+
+    # Only the small variation within a piece goes through the ill-conditioned monomial basis.
+    means = values.mean(axis=1)
+    table = np.zeros((len(edges), _TERMS))
+    table[1:] = np.linalg.solve(np.vander(local, increasing=True), values.T - means).T
+    table[1:, 0] += means
+    head = eigenvalue(np.arange(1.0, SMOOTH_FROM)).sum()
+    table[0, 0] = head + smooth_tail(eigenvalue, SMOOTH_FROM, decay)
+    return 2 * table
+
+
+class PeriodicKernel(AxisKernel):
+    """The tabulated function at t - t'; if `even`, the mean of that and its value at t + t'."""
+
+    def __init__(self, table: Array, turns: Array, even: bool) -> None:
+        self._table = table
+        self._turns = np.ascontiguousarray(turns, dtype=np.float64)
+        self._even = even
+        self.diagonal = np.full(len(turns), table[0, 0])
+        self.error = np.zeros(len(turns))
+
+    def multiply_into(self, tile: Array, rows: slice, columns: slice) -> None:
+        _multiply_into(tile, self._table, self._turns[rows], self._turns[columns], self._even)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"}, inline="always")
+def _look_up(table: Array, shift: float, turns: Array, work: Array, pieces: Array) -> None:
+    """work = the function at shift + turns. The first loop vectorises; the second cannot."""
+    bits = work.view(np.int64)
+    for j in range(len(turns)):
+        t = shift + turns[j]
+        work[j] = abs(t - np.rint(t))
+    for j in range(len(turns)):
+        pieces[j] = max((bits[j] >> _SHIFT) - _FIRST_PIECE + 1, 0)
+        bits[j] = ((bits[j] & ((1 << _SHIFT) - 1)) << _PIECE_BITS) | (1024 << 52)  # in [2, 4)
+    for j in range(len(turns)):
+        c, u = table[pieces[j]], work[j] - 3
+        square = u * u
+        low = (c[0] + c[1] * u) + (c[2] + c[3] * u) * square
+        high = (c[4] + c[5] * u) + (c[6] + c[7] * u) * square
+        work[j] = low + high * (square * square)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _multiply_into(tile: Array, table: Array, rows: Array, columns: Array, even: bool) -> None:
+    kappa, mirrored = np.empty(len(columns)), np.empty(len(columns))
+    pieces = np.empty(len(columns), dtype=np.uint64)
+    for i in range(len(rows)):
+        _look_up(table, -rows[i], columns, kappa, pieces)
+        if even:
+            _look_up(table, rows[i], columns, mirrored, pieces)
+            for j in range(len(columns)):
+                kappa[j] = (kappa[j] + mirrored[j]) / 2
+        for j in range(len(columns)):
+            tile[i, j] += kappa[j] + tile[i, j] * kappa[j]

@@ -1,0 +1,62 @@
+"""Quadratic forms of the d-variate kernel. The n x n matrix is never held."""
+
+import numpy as np
+
+from solvers.arrays import EPSILON, Array, blocks
+from solvers.kernels.base import AxisKernel
+from solvers.space import Space
+
+_TILE = 384
+
+
+class ProductKernel:
+    """K(X, X) with rows and columns scaled, and without its constant term if it has one."""
+
+    def __init__(self, axes: list[AxisKernel], has_constant: bool, scales: Array | None) -> None:
+        self._axes = axes
+        self._has_constant = has_constant
+        self._scales = scales
+        self._size = len(axes[0].diagonal)
+
+        diagonal = np.full(self._size, float(not has_constant))
+        error = np.zeros(self._size)
+        for axis in axes:
+            factor = has_constant + axis.diagonal
+            error = error * (factor + axis.error) + (has_constant + diagonal) * axis.error
+            diagonal = diagonal * factor + has_constant * axis.diagonal
+        # A few units of rounding for each table look-up, and for the sums that follow.
+        error += (8 + 4 * len(axes)) * EPSILON * diagonal
+        # This bounds the norm of the error matrix, even if all errors had the same sign.
+        self.noise = float(error.sum() if scales is None else error @ scales**2)
+
+    @classmethod
+    def at(
+        cls, space: Space, points: Array, scales: Array | None, power: int = 1
+    ) -> "ProductKernel | None":
+        """None if the basis has no kernel."""
+        axes = []
+        for x, s in zip(points.T, space.smoothness, strict=True):
+            if (axis := space.system.kernel(x, s, power)) is None:
+                return None
+            axes.append(axis)
+        return cls(axes, space.system.has_constant, scales)
+
+    def form(self, vectors: Array) -> Array:
+        """V K V^T for real row vectors V, from the tiles on and above the diagonal."""
+        half = np.zeros((len(vectors), len(vectors)))
+        for rows in blocks(self._size, _TILE):
+            images = vectors[:, rows] @ self._tile(rows, rows) / 2
+            for columns in blocks(self._size, _TILE, start=rows.stop):
+                images += vectors[:, columns] @ self._tile(columns, rows)
+            half += vectors[:, rows] @ images.T
+        return half + half.T
+
+    def _tile(self, rows: slice, columns: slice) -> Array:
+        shape = (rows.stop - rows.start, columns.stop - columns.start)
+        tile = np.full(shape, float(not self._has_constant))
+        for axis in self._axes:
+            axis.multiply_into(tile, rows, columns)
+        if self._scales is not None:
+            tile *= self._scales[rows, None]
+            tile *= self._scales[columns]
+        return tile

@@ -1,0 +1,12 @@
+"""The largest inputs that are accepted, and the point where a matrix counts as singular."""
+
+MAX_D = 256
+MAX_N = 10**9
+MAX_M = 10**7
+MAX_S = 50.0
+
+# At this ratio of its extreme eigenvalues, H is singular to working precision.
+SINGULAR_RATIO = 1e-14
+
+# The most entries of L that are ever held at once (2.4 GB).
+MAX_DENSE_ENTRIES = 300_000_000

@@ -1,0 +1,1 @@
+"""Node types: where a trial samples, and with which weights."""

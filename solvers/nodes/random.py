@@ -1,0 +1,22 @@
+"""Independent nodes that follow the basis's own measure: the paper's Algorithm 1."""
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.nodes import streams
+from solvers.nodes.base import NodeBatch, Nodes, NodeType
+from solvers.space import Space
+
+
+class RandomNodes(NodeType):
+    name = "random"
+    independent = True
+
+    def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
+        return Nodes(space.system.quantile(rng.random((n, space.d))))
+
+    def seconds(self, space: Space, m: int, n: int) -> float:
+        return 6e-9 * n * space.d
+
+    def draw(self, space: Space, m: int, n: int, seeds: Array) -> NodeBatch:
+        return NodeBatch(space.system.quantile(streams.uniforms(self.name, space.d, n, seeds)))

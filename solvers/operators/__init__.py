@@ -1,0 +1,1 @@
+"""Products with L and L* that never store L."""

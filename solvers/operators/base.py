@@ -1,0 +1,95 @@
+"""The interface of a matrix-free L."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.nodes.base import Nodes
+from solvers.span import Span
+
+
+class Operator(ABC):
+    """L, with its rows scaled if the nodes are weighted. Vectors are the rows of 2-d arrays.
+
+    Each vector's result is the same whatever other vectors come with it.
+    """
+
+    def __init__(self, span: Span, nodes: Nodes, threads: int = 1) -> None:
+        self.span = span
+        self.nodes = nodes
+        self.threads = threads
+        self.n = len(nodes.points)
+
+    @staticmethod
+    @abstractmethod
+    def seconds(span: Span, n: int, lattice: bool) -> float:
+        """Roughly how long one product with L* L takes; infinite if this operator cannot do it."""
+
+    @staticmethod
+    def bytes(span: Span, n: int) -> float:
+        """The memory that it needs beyond a few vectors."""
+        return 2e7 + 1024 * sum(span.closed.indices.counts)
+
+    @abstractmethod
+    def forward(self, coefficients: Array) -> Array:
+        """L c."""
+
+    @abstractmethod
+    def adjoint(self, samples: Array) -> Array:
+        """L* y."""
+
+    def gram(self, coefficients: Array) -> Array:
+        """H c, where H = L* L / n."""
+        return self.adjoint(self.forward(coefficients)) / self.n
+
+    def rough_gram(self, coefficients: Array) -> Array:
+        """H c to about five digits, where that is faster."""
+        return self.gram(coefficients)
+
+    def scaled(self, samples: Array) -> Array:
+        return samples if self.nodes.scales is None else samples * self.nodes.scales
+
+
+class RealOperator(Operator):
+    """An operator that applies the real form W to real vectors, and so needs two products for a
+    complex vector and one for a real one.
+    """
+
+    @abstractmethod
+    def real_forward(self, coefficients: Array) -> Array: ...
+
+    @abstractmethod
+    def real_adjoint(self, samples: Array) -> Array: ...
+
+    def real_normal(self, coefficients: Array, rough: bool) -> Array:
+        return self.real_adjoint(self.real_forward(coefficients))
+
+    def forward(self, coefficients: Array) -> Array:
+        parts, has_imaginary = _split(self.span.to_real(coefficients))
+        return _join(self.real_forward(parts), has_imaginary)
+
+    def adjoint(self, samples: Array) -> Array:
+        parts, has_imaginary = _split(samples)
+        return self.span.from_real(_join(self.real_adjoint(parts), has_imaginary))
+
+    def gram(self, coefficients: Array, rough: bool = False) -> Array:
+        parts, has_imaginary = _split(self.span.to_real(coefficients))
+        return self.span.from_real(_join(self.real_normal(parts, rough), has_imaginary)) / self.n
+
+    def rough_gram(self, coefficients: Array) -> Array:
+        return self.gram(coefficients, rough=True)
+
+
+def _split(vectors: Array) -> tuple[Array, Array]:
+    """The real parts, followed by the imaginary parts that are not zero; and which those are."""
+    has_imaginary = np.count_nonzero(vectors.imag, axis=1) > 0
+    return np.concatenate([vectors.real, vectors.imag[has_imaginary]]), has_imaginary
+
+
+def _join(parts: Array, has_imaginary: Array) -> Array:
+    if not has_imaginary.any():
+        return parts
+    vectors = parts[: len(has_imaginary)].astype(complex)
+    vectors.imag[has_imaginary] = parts[len(has_imaginary) :]
+    return vectors

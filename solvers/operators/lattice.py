@@ -1,0 +1,41 @@
+"""The Fourier basis on a shifted rank-1 lattice: one FFT, in any dimension."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from solvers.arrays import Array
+from solvers.nodes.base import Nodes
+from solvers.operators.base import Operator
+from solvers.span import Span
+
+
+class LatticeOperator(Operator):
+    """At node j, the frequency k is a phase times exp(2 pi i j (k . z) / n)."""
+
+    def __init__(self, span: Span, nodes: Nodes, threads: int = 1) -> None:
+        super().__init__(span, nodes, threads)
+        assert nodes.lattice is not None
+        labels = span.labels.astype(np.int64)
+        self._bins = (labels * nodes.lattice % self.n).sum(axis=1) % self.n
+        self._phases = np.exp(2j * np.pi * (labels * nodes.points[0] % 1).sum(axis=1))
+
+    @staticmethod
+    def seconds(span: Span, n: int, lattice: bool) -> float:
+        return 1e-5 + 2e-9 * n * math.log2(n) if lattice and span.basis.two_sided else np.inf
+
+    def _spectrum(self, coefficients: Array) -> Array:
+        spectrum = np.zeros((len(coefficients), self.n), dtype=complex)
+        for row, values in zip(spectrum, coefficients * self._phases, strict=True):
+            np.add.at(row, self._bins, values)
+        return spectrum
+
+    def forward(self, coefficients: Array) -> Array:
+        return fft.ifft(self._spectrum(coefficients), norm="forward")
+
+    def adjoint(self, samples: Array) -> Array:
+        return fft.fft(samples)[:, self._bins] * self._phases.conj()
+
+    def gram(self, coefficients: Array) -> Array:
+        return self._spectrum(coefficients)[:, self._bins] * self._phases.conj()

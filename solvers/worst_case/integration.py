@@ -1,0 +1,134 @@
+"""The worst-case error of the cubature rule.
+
+Its square is sum_k lambda_k |b_k - Q eta_k|^2. The kernel sums the whole series, but cancels for
+large s. There the series itself converges fast, and the trace bounds its remainder.
+"""
+
+import math
+
+import numpy as np
+
+from solvers.arrays import EPSILON, Array, blocks
+from solvers.kernels.product import ProductKernel
+from solvers.operators.choice import make_operator
+from solvers.problem import Problem
+from solvers.space import Space
+from solvers.span import Span
+from solvers.worst_case.bracket import Bracket, doubling, first_that, kernel_trace
+
+_MOST_KERNEL_LOOKUPS = 1e11
+_MOST_SERIES_WORK = 2e11
+
+
+def series_sizes(space: Space, m: int, n: int) -> list[int]:
+    most = int(min(_MOST_SERIES_WORK / n, 2**23 / space.d, 2**21))
+    return doubling(space, max(min(4 * m, most), 2 * m, 32), most)
+
+
+def kernel_seconds(space: Space, n: int) -> float:
+    """Infinite where the kernel is too dear."""
+    lookups = n * n / 2 * space.d
+    return 2e-9 * lookups if lookups <= _MOST_KERNEL_LOOKUPS else math.inf
+
+
+def integration_bracket(problem: Problem, space: Space, tolerance: float) -> Bracket:
+    sizes = series_sizes(space, problem.span.size, problem.n)
+    found = _by_series(problem, space, sizes[0])
+    kernel_left = kernel_seconds(space, problem.n) < math.inf
+
+    def is_cheap(size: int) -> bool:
+        return not kernel_left or size <= 8 * space.d * problem.n
+
+    def suffices(size: int) -> bool:
+        remainder = _remainder(problem, space, space.span(size))
+        return math.hypot(found.lower, remainder) <= found.lower * (1 + 0.9 * tolerance)
+
+    untried = sizes[1:]
+    while found.width > tolerance and (kernel_left or untried):
+        size = first_that(filter(is_cheap, untried), suffices)
+        if size is None and kernel_left:
+            kernel_left = False
+            found = found.within(_by_kernel(problem, space, found.upper))
+            continue
+        size = size or untried[-1]
+        untried = [larger for larger in untried if larger > size]
+        found = found.within(_by_series(problem, space, size))
+    return found
+
+
+def _integral_terms(space: Space, s: float, count: int) -> tuple[Array, float]:
+    """lambda_r b_r^2 for `count` ranks of one axis, and a bound on the sum of all later ones."""
+    basis = space.system
+    eigenvalues = basis.eigenvalue(basis.degrees(count + 1), s)
+    squares = basis.integrals(count) ** 2
+    missing = basis.integration_mass - squares.sum()  # by Bessel's inequality
+    rounding = 8 * EPSILON * basis.integration_mass if squares[1:].any() else 0
+    return eigenvalues[:-1] * squares, float(eigenvalues[-1] * (max(missing, 0) + rounding))
+
+
+def _remainder(problem: Problem, space: Space, near: Span) -> float:
+    """A bound on the root of the series beyond the near set."""
+    factors, tails = [], []
+    for s, count in zip(space.smoothness, near.indices.counts, strict=True):
+        terms, later = _integral_terms(space, s, 2 * count)
+        factors.append(terms)
+        tails.append(np.cumsum(terms[::-1])[::-1] + later)
+    of_integral = math.sqrt(near.indices.left_out_sum(factors, tails))
+    trace = kernel_trace(space, near, problem.nodes)
+    return of_integral + float(np.linalg.norm(problem.scaled_cubature)) * math.sqrt(trace)
+
+
+def _by_series(problem: Problem, space: Space, size: int) -> Bracket:
+    near, weights = space.span(size), problem.scaled_cubature
+    operator = make_operator(near, problem.nodes, problem.threads)
+    errors = np.abs(near.integrals - operator.adjoint(weights.conj()[None])[0].conj())
+    # The rule is exact on its own span, where `errors` is rounding noise with large eigenvalues.
+    outside = problem.span.indices.locate(near.indices.ranks) < 0
+    eigenvalues = near.eigenvalues(space.smoothness)[outside]
+    lower = math.sqrt(eigenvalues @ errors[outside] ** 2)
+    bracket = Bracket(lower, math.hypot(lower, _remainder(problem, space, near)))
+    each = (1e-13 + EPSILON * max(near.indices.counts)) * float(np.abs(problem.cubature()).sum())
+    rounding = each * math.sqrt(eigenvalues.sum())
+    return bracket.widened(problem.accuracy, rounding)
+
+
+def _by_kernel(problem: Problem, space: Space, known_upper: float) -> Bracket:
+    """Integral of the kernel, minus twice its cubature in one variable, plus that in both."""
+    scaled = problem.scaled_cubature
+    kernel = ProductKernel.at(space, *problem.nodes[:2])
+    noise = math.inf if kernel is None else kernel.noise * np.vdot(scaled, scaled).real
+    if kernel is None or noise >= known_upper**2:
+        return Bracket(0.0, math.inf)
+    double_integral, embedding, cut_off = _mean_embedding(problem, space)
+    weights = problem.cubature().real
+    double_sum = np.trace(kernel.form(np.array([scaled.real, scaled.imag])))
+    square = double_integral - 2 * weights @ embedding + double_sum
+    noise += 16 * space.d * EPSILON * (double_integral + 2 * np.abs(weights) @ np.abs(embedding))
+    bracket = Bracket(math.sqrt(max(square - noise, 0)), math.sqrt(square + noise))
+    return bracket.widened(problem.accuracy, cut_off)
+
+
+def _mean_embedding(problem: Problem, space: Space) -> tuple[float, Array, float]:
+    """The kernel's double integral, and its integral at each node, without its constant term.
+
+    Both are for the integral cut off at a high rank. The third value bounds the norm of the rest.
+    """
+    basis = space.system
+    count = max(2048, 16 * max(problem.span.indices.counts))
+    integrals = basis.integrals(count)
+    count = count if integrals[1:].any() else 1
+    constant = integrals[0] * basis.has_constant
+    constants, rest = 1.0, 0.0
+    double_integral, embedding = 0.0, np.zeros(problem.n)
+    for x, s in zip(problem.nodes.points.T, space.smoothness, strict=True):
+        terms, later = _integral_terms(space, s, count)
+        rest = rest * (terms.sum() + later) + (constants**2 + double_integral) * later
+        coefficients = basis.eigenvalue(basis.degrees(count), s) * integrals[:count]
+        if basis.has_constant:
+            terms[0] = coefficients[0] = 0
+        parts = blocks(problem.n, max(64, 2**18 // count))
+        factor = np.concatenate([coefficients @ basis.values(x[part], count) for part in parts])
+        double_integral = double_integral * (constant**2 + terms.sum()) + constants**2 * terms.sum()
+        embedding = embedding * (constant + factor) + constants * factor
+        constants *= constant
+    return double_integral, embedding, math.sqrt(rest)
