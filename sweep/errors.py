@@ -1,5 +1,23 @@
 """Errors that the command line reports as one message, without a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """A spec, a file or an argument is wrong (exit status 2). The message says how to mend it."""
+
+
+class RunError(RuntimeError):
+    """A run could not go on (exit status 1). What it had finished is in the store."""
+
+
+@contextmanager
+def store_errors_as_input() -> Iterator[None]:
+    """A path that cannot serve as a store is bad input."""
+    from storage import StoreError  # Not above: Zarr is too slow to import for `sweep --help`.
+
+    try:
+        yield
+    except StoreError as error:
+        raise InputError(str(error)) from None

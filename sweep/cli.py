@@ -1,0 +1,40 @@
+"""The `sweep` command. Each module of sweep.commands is one subcommand."""
+
+import importlib
+import pkgutil
+import signal
+import sys
+
+import typer
+
+from sweep import commands
+from sweep.errors import InputError, RunError
+
+EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Measure the errors and failure probabilities of least squares over a grid.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # Plain help appears in a third of the time.
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+        app.command(module.name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    # A batch system's SIGTERM is treated as Ctrl-C. Typer turns that into status 130.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        build_app()(arguments, prog_name="sweep")
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
+    except KeyboardInterrupt:
+        sys.exit(EXIT_INTERRUPTED)

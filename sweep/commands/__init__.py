@@ -1,0 +1,1 @@
+"""One module for each subcommand. Its function `command` imports what is slow only when run."""

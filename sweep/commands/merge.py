@@ -1,0 +1,25 @@
+"""sweep merge STORE... --output STORE"""
+
+from typing import Annotated
+
+import typer
+
+from sweep.errors import RunError
+
+
+def command(
+    stores: Annotated[list[str], typer.Argument(help="The stores to read.")],
+    output: Annotated[
+        str,
+        typer.Option("--output", "--store", "-o", metavar="PATH", help="A new or existing store."),
+    ],
+) -> None:
+    """Join stores that were run apart."""
+    from sweep.results.merge import merge
+    from sweep.runlog import counts_line, open_store, status_counts
+
+    try:
+        merge(stores, output)
+    except OSError as error:
+        raise RunError(f"cannot go on writing {output}: {error}. Merge again to finish.") from None
+    typer.echo(f"{output} holds {counts_line(status_counts(open_store(output)))}")

@@ -1,0 +1,25 @@
+"""sweep plan SPEC"""
+
+import typer
+
+from sweep.options import ClusterFile, Memory, SpecArgument, Workers
+
+
+def command(
+    spec: SpecArgument, workers: Workers = None, memory: Memory = None, cluster: ClusterFile = None
+) -> None:
+    """Count a spec's trials and tasks, and estimate memory and time. Runs nothing."""
+    from sweep.arguments import choose_cluster
+    from sweep.execution.clusters import check_fit
+    from sweep.forecast import forecast_lines
+    from sweep.plan import make_plan
+    from sweep.spec import load_spec
+
+    loaded = load_spec(spec)
+    choice = choose_cluster(loaded, None, None, cluster, workers, memory)
+    plan = make_plan(loaded)
+    typer.echo("\n".join(forecast_lines(plan, choice)))
+    try:
+        check_fit(plan.groups, choice.known_memory())
+    except ValueError as refusal:
+        typer.echo(f"\n`sweep run` would refuse this here: {refusal}")

@@ -1,0 +1,123 @@
+"""A batch of seeds on a worker: one trial's error must not cost the others."""
+
+import pickle
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from solvers.cell import describe
+from solvers.errors import NotApplicable
+from solvers.trials import run_trials
+
+# A task hands back what it has after this long, so that a kill costs little however wrong the
+# cost model is (it cannot know a user's function).
+RETURN_AFTER_SECONDS = 3.0
+_FIRST_SHARE = 32
+
+
+@dataclass(frozen=True)
+class Request:
+    cells: bytes  # a group's cells, pickled
+    functions: bytes  # the plan's functions by name, pickled
+    members: tuple[int, ...]  # which of the cells
+    function_names: tuple[str, ...]
+    quantities: tuple[str, ...]
+    tolerance: float
+    seeds: np.ndarray
+    describe: bool
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some cells at a run of the request's seeds: their values, or why they have none."""
+
+    members: tuple[int, ...]
+    seeds: slice
+    singular: Any = None
+    values: dict[str, np.ndarray] = field(default_factory=dict)
+    error: str = ""
+    not_applicable: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    done: int  # how many of the first seeds
+    blocks: list[Block]
+    descriptions: dict[int, dict[str, Any]]
+
+
+def run_batch(request: Request, threads: int) -> Outcome:
+    # Outside any guard: a worker that cannot load the task is no fault of a trial.
+    _unpickled(request.cells), _unpickled(request.functions)
+    count = len(request.seeds)
+    descriptions, refusals = {}, {}
+    for member in request.members if request.describe else ():
+        try:
+            descriptions[member] = _describe(
+                request.cells, request.functions, member, request.function_names
+            )
+        except (Exception, SystemExit) as error:
+            refusals[member] = error
+    members = tuple(member for member in request.members if member not in refusals)
+
+    blocks: list[Block] = []
+    done, size = (0 if members else count), max(1, count // _FIRST_SHARE)
+    start, elapsed = time.perf_counter(), 0.0
+    while done < count and elapsed < RETURN_AFTER_SECONDS:
+        stop = min(count, done + size)
+        blocks += _isolating(request, members, done, stop, threads)
+        done, elapsed = stop, time.perf_counter() - start
+        size = max(1, int((RETURN_AFTER_SECONDS - elapsed) * done / max(elapsed, 1e-9)))
+    blocks += [_without_values((m,), slice(0, done), error) for m, error in refusals.items()]
+    return Outcome(done, blocks, descriptions)
+
+
+def _isolating(
+    request: Request, members: tuple[int, ...], start: int, stop: int, threads: int
+) -> Iterator[Block]:
+    """Run the trials, and halve the batch around each one that raises."""
+    cells, functions = _unpickled(request.cells), _unpickled(request.functions)
+    try:
+        trials = run_trials(
+            [cells[member] for member in members],
+            request.seeds[start:stop],
+            [functions[name] for name in request.function_names],
+            request.quantities,
+            request.tolerance,
+            threads,
+        )
+    except (Exception, SystemExit) as error:
+        if stop - start == 1 and len(members) == 1:
+            yield _without_values(members, slice(start, stop), error)
+            return
+    else:
+        yield Block(members, slice(start, stop), trials.singular, trials.values)
+        return
+    if stop - start > 1:
+        middle = (start + stop) // 2
+        yield from _isolating(request, members, start, middle, threads)
+        yield from _isolating(request, members, middle, stop, threads)
+    else:
+        for member in members:
+            yield from _isolating(request, (member,), start, stop, threads)
+
+
+def _without_values(members: tuple[int, ...], seeds: slice, error: BaseException) -> Block:
+    if isinstance(error, NotApplicable):
+        return Block(members, seeds, error=str(error) or "not applicable", not_applicable=True)
+    return Block(members, seeds, error=f"{type(error).__name__}: {error}")
+
+
+@lru_cache(maxsize=4)
+def _unpickled(data: bytes) -> Any:
+    """The same objects from task to task, so that what they have cached stays of use."""
+    return pickle.loads(data)
+
+
+@lru_cache(maxsize=16)
+def _describe(cells: bytes, functions: bytes, member: int, names: tuple[str, ...]) -> dict:
+    return describe(_unpickled(cells)[member], [_unpickled(functions)[name] for name in names])

@@ -1,0 +1,101 @@
+"""The driver's side of a task: the request that goes out, the outcome that is written down."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sweep.execution.batch import Block, Outcome, Request
+from sweep.execution.tasks import Task
+from sweep.plan import Group, PlannedCell
+from sweep.progress import Progress
+from sweep.results.binding import Binding
+from sweep.results.ledger import Measure
+from sweep.shipping import ship
+from sweep.variables import QUANTITY_VARIABLES, VARIABLES, Status
+
+
+class Recorder:
+    def __init__(self, binding: Binding, progress: Progress) -> None:
+        self.failures = 0
+        self._binding = binding
+        self._ledger = binding.ledger
+        self._progress = progress
+        self._functions = ship(binding.plan.functions)
+        self._shipped_cells = lru_cache(maxsize=8)(_ship_cells)
+        self._described: set[tuple[PlannedCell, tuple[str, ...]]] = set()
+
+    def request(self, task: Task) -> Request:
+        names = _function_names(task)
+        seeds = task.seeds[: task.group.solves(len(task.seeds))]
+        return Request(
+            cells=self._shipped_cells(task.group),
+            functions=self._functions,
+            members=tuple(map(task.group.members.index, task.cells)),
+            function_names=names,
+            quantities=tuple(m.label for m in task.measures if m.label in QUANTITY_VARIABLES),
+            tolerance=self._binding.plan.spec.measure.tolerance,
+            seeds=self._ledger.store.coordinate("seed")[seeds],
+            # Until one answer is in, every task asks: no trial is ok without these values.
+            describe=any((cell, names) not in self._described for cell in task.cells),
+        )
+
+    def record(self, task: Task, outcome: Outcome) -> np.ndarray:
+        """Write what a task returned. Gives back the seeds that it did not reach."""
+        for member, description in outcome.descriptions.items():
+            self._describe(task.group.members[member], _function_names(task), description)
+        for block in outcome.blocks:
+            seeds = task.seeds if task.group.deterministic else task.seeds[block.seeds]
+            for row, member in enumerate(block.members):
+                cell = task.group.members[member]
+                if block.error:
+                    status = Status.SKIPPED if block.not_applicable else Status.FAILED
+                    self._close(task.group, cell, seeds, status, block.error)
+                else:
+                    self._finish(task, cell, seeds, block, row)
+        return task.seeds[len(task.seeds) if task.group.deterministic else outcome.done :]
+
+    def fail(self, task: Task, message: str) -> None:
+        for cell in task.cells:
+            self._close(task.group, cell, task.seeds, Status.FAILED, message)
+
+    def save(self) -> None:
+        self._ledger.store.set_live_note("progress", self._progress.as_note())
+        self._ledger.store.flush()
+
+    def _describe(self, cell: PlannedCell, names: tuple[str, ...], values: dict[str, Any]) -> None:
+        index = self._binding.index(cell)
+        by_function = {k: v for k, v in values.items() if "function" in VARIABLES[k].dims}
+        self._ledger.describe(index, None, {k: values[k] for k in values.keys() - by_function})
+        for column, name in enumerate(names):
+            self._ledger.describe(index, name, {k: v[column] for k, v in by_function.items()})
+        self._described.add((cell, names))
+
+    def _finish(
+        self, task: Task, cell: PlannedCell, seeds: np.ndarray, block: Block, row: int
+    ) -> None:
+        def values(measure: Measure) -> dict[str, np.ndarray]:
+            at = (row, names.index(measure.function)) if measure.function else (row,)
+            return {name: block.values[name][at] for name in measure.variables}
+
+        index, names = self._binding.index(cell), _function_names(task)
+        for measure in task.measures:
+            self._ledger.add(index, measure, seeds, values(measure), block.singular)
+        self._ledger.finish(index, seeds)
+        self._progress.advance(task.group, len(seeds))
+
+    def _close(
+        self, group: Group, cell: PlannedCell, seeds: np.ndarray, status: Status, message: str
+    ) -> None:
+        self._ledger.mark(self._binding.index(cell), seeds, status, message)
+        self._progress.advance(group, len(seeds))
+        if status == Status.FAILED:
+            self.failures += len(seeds)
+
+
+def _function_names(task: Task) -> tuple[str, ...]:
+    return tuple(measure.function for measure in task.measures if measure.function)
+
+
+def _ship_cells(group: Group) -> bytes:
+    return ship([member.cell for member in group.members])

@@ -1,0 +1,70 @@
+"""A plan laid over a store."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from storage import Writer
+from sweep.plan import Group, Plan, PlannedCell
+from sweep.results.contents import Contents, positions_in, union
+from sweep.results.ledger import CellIndex, Ledger, LedgerReader, Measure, measures_of
+from sweep.sources import same_content
+from sweep.variables import CELL_AXES
+
+# For each group with work to do, the number of pending trials in each of its cells.
+Backlog = dict[Group, dict[PlannedCell, int]]
+
+
+class Binding:
+    """Where a plan's cells and seeds lie in a store that has all their labels."""
+
+    def __init__(self, plan: Plan, asked: Contents, store: Writer) -> None:
+        self.plan = plan
+        self.ledger = Ledger(store)
+        places = positions_in(store, asked)
+        self.seeds = places["seed"]
+        self._axes = [
+            dict(zip(asked.coordinates[axis].tolist(), places[axis].tolist(), strict=True))
+            for axis in CELL_AXES
+        ]
+
+    def index(self, cell: PlannedCell) -> CellIndex:
+        return tuple(axis[label] for axis, label in zip(self._axes, cell.labels, strict=True))
+
+    def measures(self, cell: PlannedCell) -> tuple[Measure, ...]:
+        return measures_of(self.plan.spec.measure.quantities, cell.functions)
+
+    def skip_inapplicable(self) -> None:
+        for cell in self.plan.cells:
+            if cell.cell is None:
+                self.ledger.skip(self.index(cell), self.seeds, cell.reason)
+
+    def ask(self, cells: Iterable[PlannedCell], seeds: np.ndarray, retry_failed: bool) -> Backlog:
+        """Make pending whatever these trials lack."""
+        wanted = set(cells)
+        backlog: Backlog = {}
+        for group in self.plan.groups:
+            for cell in filter(wanted.__contains__, group.members):
+                index, measures = self.index(cell), self.measures(cell)
+                if group.deterministic:
+                    self.ledger.repeat(index, measures, seeds)
+                if pending := self.ledger.ask(index, measures, seeds, retry_failed):
+                    backlog.setdefault(group, {})[cell] = pending
+        return backlog
+
+
+@contextmanager
+def bind(plan: Plan, store: Writer) -> Iterator[Binding]:
+    """Extend the store to the plan. Readers see the new labels only when the block has ended."""
+    asked, stored = Contents.of_plan(plan), Contents.of_store(store)
+    sources = stored.attrs.get("sources", {})
+    # A function that has only ever failed may be mended.
+    mended = frozenset(
+        name
+        for name in plan.functions.keys() & sources.keys() & plan.sources.keys()
+        if not same_content(sources[name], plan.sources[name])
+        and not LedgerReader(store).has_any(Measure.of_function(name))
+    )
+    with store.extended(union(stored, asked, mended).layout()):
+        yield Binding(plan, asked, store)

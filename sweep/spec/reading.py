@@ -1,0 +1,110 @@
+"""From a file or a dict to a Spec, or to one message."""
+
+import codecs
+import math
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from sweep.errors import InputError
+from sweep.spec.model import AXIS_READERS, Spec
+
+SpecSource = str | os.PathLike[str] | Mapping[str, Any] | Spec
+
+MAX_SPEC_BYTES = 16 * 2**20
+MAX_CELLS = 200_000
+MAX_TRIALS = 10**10
+
+
+def load_spec(source: SpecSource) -> Spec:
+    """Read a TOML file or a dict. Raises InputError."""
+    if isinstance(source, Spec):
+        return source
+    if isinstance(source, Mapping):
+        name, folder, tables = "spec", Path.cwd(), source
+    elif isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        name, folder, tables = str(source), path.absolute().parent, read_toml(path)
+    else:
+        raise InputError(f"a spec is a path or a dict, not a {type(source).__name__}")
+    try:
+        spec = Spec.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(f"{name}: {_first_complaint(error)}") from None
+    spec._folder = folder
+    cells = math.prod(len(getattr(spec.grid, axis)) for axis in AXIS_READERS)
+    check_size(name, cells, len(spec.seeds.values))
+    return spec
+
+
+def check_size(name: str, cells: int, seeds: int) -> None:
+    for count, limit, what in ((cells, MAX_CELLS, "cells"), (cells * seeds, MAX_TRIALS, "trials")):
+        if count > limit:
+            raise InputError(
+                f"{name}: the grid has {count:,} {what}, and the limit is {limit:,}. "
+                "Split it over several stores."
+            )
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_SPEC_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_SPEC_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_SPEC_BYTES >> 20} MiB")
+    text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).rstrip("\x1a")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_quote(text, str(error))}") from None
+
+
+def _decode(data: bytes, path: Path) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        return data.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise InputError(f"{path} is not a text file; save it as UTF-8") from None
+    # A wrong guess at the code page can only garble a comment, or a path that is then not found.
+    return data.decode("cp1252", errors="replace")
+
+
+def _quote(text: str, complaint: str) -> str:
+    """The line that the parser complains of, with the likeliest remedy."""
+    found = re.search(r"at line (\d+)", complaint)
+    lines = text.rstrip().split("\n")
+    line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()
+    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
+        remedy = ' (use straight quotes: ")'
+    elif "\\" in line:
+        remedy = " (write a path with / or in 'single quotes')"
+    elif re.search(r"=.*([A-Za-z]{2}|/)", line) and not re.search("[\"']", line):
+        remedy = ' (put names and fractions in "quotes")'
+    else:
+        remedy = ""
+    return f": {line[:80]!r}{remedy}"
+
+
+def _first_complaint(error: ValidationError) -> str:
+    first = error.errors()[0]
+    table, *keys = first["loc"] or ("",)
+    place = " ".join([f"[{table}]", *map(str, keys)]) if table else ""
+    if first["type"] == "missing":
+        return f"{place} is missing; a spec needs at least d and n in [grid]"
+    complaint = first["msg"].removeprefix("Value error, ")
+    return f"{place}: {complaint}" if place else complaint

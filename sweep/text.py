@@ -1,0 +1,38 @@
+"""Numbers, labels and tables as plain text."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+
+def label_text(label: Any) -> str:
+    return f"{label:g}" if isinstance(label, float) else str(label)
+
+
+def labels_text(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{axis}={label_text(label)}" for axis, label in labels.items())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.{0 if seconds >= 10 * length else 1}f} {unit}"
+    return f"{max(1, round(seconds))} s"
+
+
+def table_lines(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return ["  ".join(map(str.rjust, line, widths)) for line in lines]
+
+
+def pace_text(note: Mapping[str, Any]) -> str:
+    """How a run is going, from the note that it keeps in its store."""
+    if not note["workers"]:
+        return "waiting for workers"
+    left = note["seconds_left"]
+    time_left = "time left not yet known" if left is None else f"about {duration_text(left)} left"
+    return f"{counted(note['workers'], 'worker')}, {time_left}"
