@@ -89,5 +89,5 @@ class BSpline6(TensorFunction):
         return self._SCALE * _alternating(degrees) * np.sinc(degrees / 6) ** 6
 
     def mean_square(self, degrees: Array) -> Array:
-        mean_of_sine_power = math.comb(12, 6) / 2**12
+        mean_of_sine_power = np.mean(np.sin(np.pi * np.arange(6) / 6) ** 12)
         return self._SCALE**2 * mean_of_sine_power * (6 / (np.pi * degrees)) ** 12
