@@ -10,7 +10,7 @@ from solvers.arrays import Array
 from solvers.bounds import capacity, theorem_bounds
 from solvers.errors import NotApplicable
 from solvers.functions.base import Function
-from solvers.limits import MAX_M
+from solvers.limits import MAX_M, MAX_M_TIMES_D
 from solvers.m_rules import MRule
 from solvers.nodes.base import NodeBatch, NodeType
 from solvers.space import Space
@@ -68,8 +68,8 @@ def make_cell(space: Space, node_type: NodeType, n: int, m_rule: MRule, delta: f
     rule = f'm_rule "{m_rule.label}" gives m = {m} for {n_nodes} nodes'
     if m < 1:
         raise NotApplicable(f"{rule}; at least one basis function is needed")
-    if m > MAX_M:
-        raise NotApplicable(f"{rule}; the limit is {MAX_M}")
+    if m > (most := min(MAX_M, MAX_M_TIMES_D // space.d)):
+        raise NotApplicable(f"{rule}; the limit for d = {space.d} is {most}")
     m = space.system.usable_size(space, m)
     if m >= n_nodes:
         raise NotApplicable(f"{rule}; least squares needs m < n")

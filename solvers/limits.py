@@ -3,6 +3,7 @@
 MAX_D = 256
 MAX_N = 10**9
 MAX_M = 10**7
+MAX_M_TIMES_D = 10**8
 MAX_S = 50.0
 
 # At this ratio of its extreme eigenvalues, H is singular to working precision.

@@ -21,7 +21,7 @@ _MOST_SERIES_WORK = 2e11
 
 
 def series_sizes(space: Space, m: int, n: int) -> list[int]:
-    most = int(min(_MOST_SERIES_WORK / n, 2**23 / space.d, 2**21))
+    most = int(min(_MOST_SERIES_WORK / n, 2**23 / space.d, 2**21, max(200 * n, 2**17)))
     return doubling(space, max(min(4 * m, most), 2 * m, 32), most)
 
 
@@ -53,7 +53,8 @@ def integration_bracket(problem: Problem, space: Space, tolerance: float) -> Bra
         size = size or untried[-1]
         untried = [larger for larger in untried if larger > size]
         found = found.within(_by_series(problem, space, size))
-    return found
+    unit = space.system.measure_mass ** (-space.d / 2)
+    return Bracket(found.lower * unit, found.upper * unit)
 
 
 def _integral_terms(space: Space, s: float, count: int) -> tuple[Array, float]:
@@ -121,14 +122,18 @@ def _mean_embedding(problem: Problem, space: Space) -> tuple[float, Array, float
     constants, rest = 1.0, 0.0
     double_integral, embedding = 0.0, np.zeros(problem.n)
     for x, s in zip(problem.nodes.points.T, space.smoothness, strict=True):
-        terms, later = _integral_terms(space, s, count)
-        rest = rest * (terms.sum() + later) + (constants**2 + double_integral) * later
-        coefficients = basis.eigenvalue(basis.degrees(count), s) * integrals[:count]
-        if basis.has_constant:
-            terms[0] = coefficients[0] = 0
-        parts = blocks(problem.n, max(64, 2**18 // count))
-        factor = np.concatenate([coefficients @ basis.values(x[part], count) for part in parts])
-        double_integral = double_integral * (constant**2 + terms.sum()) + constants**2 * terms.sum()
+        if (known := basis.kernel_integrals(x, s)) is None:
+            terms, later = _integral_terms(space, s, count)
+            coefficients = basis.eigenvalue(basis.degrees(count), s) * integrals[:count]
+            if basis.has_constant:
+                terms[0] = coefficients[0] = 0
+            parts = blocks(problem.n, max(64, 2**18 // count))
+            factor = np.concatenate([coefficients @ basis.values(x[part], count) for part in parts])
+            total = terms.sum()
+        else:
+            (total, factor), later = known, 0.0
+        rest = rest * (constant**2 + total + later) + (constants**2 + double_integral) * later
+        double_integral = double_integral * (constant**2 + total) + constants**2 * total
         embedding = embedding * (constant + factor) + constants * factor
         constants *= constant
     return double_integral, embedding, math.sqrt(rest)

@@ -32,7 +32,8 @@ _MOST_KERNEL_WORK = 3e13
 
 
 def near_sizes(space: Space, m: int, n: int) -> list[int]:
-    most = int(min(MOST_NEAR_ENTRIES / m, _MOST_NEAR_WORK / (n * (m + 30)), 2**21 / space.d))
+    affordable = min(MOST_NEAR_ENTRIES / m, _MOST_NEAR_WORK / (n * (m + 30)), 2**21 / space.d)
+    most = int(min(affordable, max(256 * m, 2**15)))
     return doubling(space, max(min(4 * m, most), 2 * m, 32), most)
 
 

@@ -19,9 +19,15 @@ from solvers.trials import run_trials
 from tests.solvers.oracles import DATA, rows_of
 
 PAPER = rows_of("paper.csv")
-PLAIN_COLUMNS = (
-    ["eig_min", "eig_max", "sigma", "truncation_error", "aliasing_error", "l2_error", "integration_error"]
-)
+PLAIN_COLUMNS = [
+    "eig_min",
+    "eig_max",
+    "sigma",
+    "truncation_error",
+    "aliasing_error",
+    "l2_error",
+    "integration_error",
+]
 
 
 def random_trials(space, n, seeds, functions=(), m=DEFAULT_M_RULE, quantities=()):

@@ -23,7 +23,7 @@ def as_set(indices):
 
 
 @pytest.mark.parametrize("basis, norm", FAMILIES)
-@pytest.mark.parametrize("d, reach", [(1, 200), (2, 45), (3, 17)])
+@pytest.mark.parametrize("d, reach", [(1, 200), (2, 45), (3, 24)])
 @pytest.mark.parametrize("s", [0.6, 2.5])
 def test_index_sets_follow_the_tie_rule(basis, norm, d, reach, s):
     space = Space(d, s, basis, norm)
