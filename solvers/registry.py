@@ -7,7 +7,9 @@ from solvers.bases.base import Basis
 from solvers.bases.chebyshev import Chebyshev
 from solvers.bases.fourier import Fourier
 from solvers.bases.legendre import Legendre
+from solvers.bases.wavelet import Wavelet
 from solvers.functions.base import Function
+from solvers.functions.hinge import Hinge
 from solvers.functions.periodic import BSpline6, Cusp, Kink
 from solvers.functions.polynomial import Tent, Vee
 from solvers.nodes.base import NodeType
@@ -55,6 +57,7 @@ def look_up(table: dict[str, Entry], what: str, name: str) -> Entry:
 register(Fourier)
 register(Chebyshev)
 register(Legendre)
+register(Wavelet)
 
 register(RandomNodes)
 
@@ -63,3 +66,4 @@ register(Kink)
 register(BSpline6)
 register(Tent)
 register(Vee)
+register(Hinge)

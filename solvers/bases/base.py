@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from solvers.arrays import Array
 from solvers.bases.recurrence import Recurrence
@@ -30,9 +31,7 @@ class Basis(ABC):
     two_sided: ClassVar[bool] = False  # complex exponentials, with the frequencies k and -k
     has_constant: ClassVar[bool] = True  # the function of rank 0 is 1, and has weight 1
     peak_growth: ClassVar[float] = 0.0  # peak(k) grows like k to this power
-    # The density of the measure of integration: its supremum, and its squared L2 norm.
-    integration_bound: ClassVar[float] = 1.0
-    integration_mass: ClassVar[float] = 1.0
+    integration_bound: ClassVar[float] = 1.0  # the integral is at most this times the L2 norm
 
     norm: str | None = None
     order: int | None = None
@@ -50,6 +49,19 @@ class Basis(ABC):
     @property
     def domain(self) -> tuple[float, float]:
         return 0.0, 1.0
+
+    @property
+    def measure_mass(self) -> float:
+        """Norms are taken under this multiple of the basis's probability measure.
+
+        It cancels in the worst-case L2 error, but not in that of integration.
+        """
+        return 1.0
+
+    @property
+    def integration_mass(self) -> float:
+        """The squared L2 norm of `integration_density`, under the probability measure."""
+        return 1.0
 
     @abstractmethod
     def weight(self, degrees: Array, s: float) -> Array:
@@ -86,6 +98,10 @@ class Basis(ABC):
         """
         return self.quantile(u), np.ones_like(u)
 
+    def stable_peak(self, degrees: Array) -> Array:
+        """The supremum of the squared function of each degree over the density of `stable_law`."""
+        return self.peak(degrees)
+
     def usable_size(self, space: "Space", m: int) -> int:
         """The largest number of basis functions, up to m, that the method allows."""
         return m
@@ -96,6 +112,19 @@ class Basis(ABC):
 
     def kernel(self, x: Array, s: float, power: int) -> AxisKernel | None:
         """The kernel with the eigenvalues raised to `power`, at the nodes x."""
+        return None
+
+    def kernel_integrals(self, x: Array, s: float) -> tuple[float, Array] | None:
+        """The kernel's double integral and its integral at the nodes x, as `kernel` counts terms.
+
+        With None they are summed from `integrals`, which will do if those fall fast.
+        """
+        return None
+
+    def cube_factor(self, count: int) -> sparse.csc_array | None:
+        """For a basis whose domain extends the unit cube, on which errors are measured: an upper
+        triangular R such that R^T R is the Gram matrix of `count` functions on [0, 1].
+        """
         return None
 
     def degrees(self, count: int) -> Array:
@@ -159,3 +188,18 @@ class RecurrentBasis(Basis):
     def values(self, x: Array, count: int) -> Array:
         p, q = self.recurrence_arguments(np.ascontiguousarray(x))
         return self.recurrence(count).table(p, q, count)
+
+
+class LocalBasis(Basis):
+    """A basis whose functions have small supports. It gets the sparse operator."""
+
+    @abstractmethod
+    def sparse_values(self, x: Array, count: int) -> sparse.csr_array:
+        """The transpose of `values`, with the ranks of each row in ascending order."""
+
+    @abstractmethod
+    def support_shares(self, count: int) -> Array:
+        """The measure of the support of each of the first `count` functions."""
+
+    def values(self, x: Array, count: int) -> Array:
+        return self.sparse_values(x, count).T.toarray(order="C")

@@ -30,6 +30,9 @@ class Legendre(RecurrentBasis):
         with np.errstate(divide="ignore"):
             return -np.cos(np.pi * u), 2 / (np.pi * np.sin(np.pi * u))
 
+    def stable_peak(self, degrees: Array) -> Array:
+        return np.where(degrees > 0, 2.0, np.pi / 2)  # by Bernstein's inequality
+
     def recurrence(self, count: int) -> Recurrence:
         k = np.arange(1.0, count + 1)
         forward = np.sqrt(4 * k * k - 1) / k

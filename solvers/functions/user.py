@@ -9,6 +9,7 @@ import numpy as np
 
 from solvers.arrays import Array
 from solvers.functions.base import Function, Projection
+from solvers.functions.cube import CubeFactor, CubeProjection
 from solvers.nodes import streams
 from solvers.nodes.base import Nodes
 from solvers.operators.choice import make_operator
@@ -58,12 +59,15 @@ class UserFunction(Function):
         return math.nan
 
 
-def _reference_nodes(space: Space, size: int, stream: int) -> Nodes:
+def _sobol_points(d: int, size: int, stream: int) -> Array:
     from scipy.stats import qmc  # slow to load
 
-    rng = streams.generator("reference", space.d, size, stream)
-    sobol = qmc.Sobol(space.d, bits=52, rng=int(rng.random() * 2**53))
-    points, densities = space.system.stable_law(sobol.random(size))
+    rng = streams.generator("reference", d, size, stream)
+    return qmc.Sobol(d, bits=52, rng=int(rng.random() * 2**53)).random(size)
+
+
+def _reference_nodes(space: Space, size: int, stream: int) -> Nodes:
+    points, densities = space.system.stable_law(_sobol_points(space.d, size, stream))
     return Nodes(points, 1 / np.sqrt(densities.prod(axis=1)))
 
 
@@ -72,6 +76,18 @@ def _estimate(function: UserFunction, space: Space, span: Span, size: int) -> Pr
     """A fit on many Sobol points stands in for P f. A second set measures what it leaves."""
     nodes = _reference_nodes(space, size, 0)
     coefficients = Problem(span, nodes).coefficients(function.samples(space, nodes.points))
+
+    if (triangle := space.system.cube_factor(max(span.indices.counts))) is not None:
+        operator = make_operator(span, Nodes(_sobol_points(space.d, size, 1)))
+        residual = function.samples(space, operator.nodes.points)
+        residual -= operator.forward(coefficients[None])[0]
+        return CubeProjection(
+            coefficients,
+            math.sqrt(np.mean(np.abs(residual) ** 2)),
+            residual.mean().item(),
+            operator.adjoint(residual[None])[0] / size,
+            CubeFactor(triangle, span.indices),
+        )
 
     points, scales, _ = _reference_nodes(space, size, 1)
     assert scales is not None

@@ -4,6 +4,7 @@ from solvers.nodes.base import Nodes
 from solvers.operators.base import Operator
 from solvers.operators.lattice import LatticeOperator
 from solvers.operators.nufft import NufftOperator
+from solvers.operators.sparse import SparseOperator
 from solvers.operators.tiled import TiledOperator
 from solvers.operators.tree import TreeOperator
 from solvers.span import Span
@@ -12,6 +13,7 @@ OPERATORS: tuple[type[Operator], ...] = (
     LatticeOperator,
     NufftOperator,
     TreeOperator,
+    SparseOperator,
     TiledOperator,
 )
 

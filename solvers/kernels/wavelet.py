@@ -1,0 +1,61 @@
+"""The kernel of the wavelet sequence norm, as a sum over all levels.
+
+Two nodes share no function once they are a support's width apart on a level, so the sum is short.
+For equal nodes it never ends, but past their last binary digit it is a geometric series.
+"""
+
+import numpy as np
+from numba import njit
+
+from solvers.arrays import EPSILON, Array, blocks
+from solvers.bases.daubechies import Daubechies
+from solvers.kernels.base import AxisKernel
+
+
+class WaveletKernel(AxisKernel):
+    """Level j has the eigenvalue 4^(-sj). `mass` is the length of the domain."""
+
+    def __init__(self, family: Daubechies, x: Array, s: float, mass: float) -> None:
+        self._family, self._x, self._s, self._mass = family, x, s, mass
+        self.diagonal = np.empty(len(x))
+        for part in blocks(len(x), 1024):
+            factors = self._factors(x[part])
+            _, values = family.local_values(x[part], len(factors))
+            self.diagonal[part] = np.square(values).sum(axis=2) @ factors
+        # The point values are rounded relative to the functions' size, however small they are.
+        self.error = 64 * EPSILON * (self.diagonal + mass)
+
+    def _factors(self, x: Array) -> Array:
+        """One for each level, until distinct nodes have parted. The last stands for all later."""
+        mantissas, exponents = np.frexp(np.append(x[x != 0], np.nextafter(1, 0)))
+        whole = np.ldexp(mantissas, 53).astype(np.int64)
+        digits = int(np.max(53 - exponents - np.log2(whole & -whole)))
+        levels = np.arange(digits + self._family.width.bit_length() + 3)
+        factors = self._mass / 2 * 2.0 ** ((1 - 2 * self._s) * levels)
+        factors[0] = self._mass
+        factors[-1] /= -np.expm1((1 - 2 * self._s) * np.log(2))
+        return factors
+
+    def multiply_into(self, tile: Array, rows: slice, columns: slice) -> None:
+        x = np.append(self._x[rows], self._x[columns])
+        factors = self._factors(x)
+        _multiply_into(tile, *self._family.local_values(x, len(factors)), factors)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _multiply_into(tile: Array, steps: Array, values: Array, factors: Array) -> None:
+    """`steps` and `values` hold the nodes of the rows, followed by those of the columns."""
+    rows, columns = tile.shape
+    width = values.shape[2]
+    for i in range(rows):
+        for j in range(rows, rows + columns):
+            kappa, apart = 0.0, 0
+            for level in range(len(factors)):
+                apart = 2 * apart + steps[j, level] - steps[i, level]
+                if abs(apart) >= width:
+                    break
+                shared = 0.0
+                for k in range(max(0, -apart), min(width, width - apart)):
+                    shared += values[i, level, k] * values[j, level, k + apart]
+                kappa += factors[level] * shared
+            tile[i, j - rows] *= kappa
