@@ -201,5 +201,9 @@ class LocalBasis(Basis):
     def support_shares(self, count: int) -> Array:
         """The measure of the support of each of the first `count` functions."""
 
+    @abstractmethod
+    def support_starts(self, count: int) -> Array:
+        """The measure of all that lies left of each support."""
+
     def values(self, x: Array, count: int) -> Array:
         return self.sparse_values(x, count).T.toarray(order="C")

@@ -116,7 +116,7 @@ def _refine(
 ) -> None:
     _, levels, width = values.shape
     digits = np.zeros(MOST_DIGITS + levels, dtype=np.int64)
-    state, coarser = np.empty(width), np.empty(width)
+    states = np.empty((2, width))  # v on the latest two levels
     for point in range(len(x)):
         # The rest keeps its sign, because x - floor(x) would be rounded for a negative x.
         rest, depth = x[point] - np.trunc(x[point]), 0
@@ -125,14 +125,20 @@ def _refine(
             rest = 2 * rest - np.trunc(2 * rest)
             depth += 1
 
-        state[:] = at_integers
+        for i in range(width):
+            states[depth & 1, i] = at_integers[i]
         for place in range(depth - 1, -1, -1):
-            digit = digits[place]
-            if place + 1 < levels:
-                _apply(matrices[1, digit], state, values[point, place + 1])
-            _apply(matrices[0, digit], state, coarser)
-            state, coarser = coarser, state
-        values[point, 0] = state
+            digit, own = digits[place], place & 1
+            for i in range(width):
+                phi, psi = 0.0, 0.0
+                for k in range(width):
+                    phi += matrices[0, digit, i, k] * states[1 - own, k]
+                    psi += matrices[1, digit, i, k] * states[1 - own, k]
+                states[own, i] = phi
+                if place + 1 < levels:
+                    values[point, place + 1, i] = psi
+        for i in range(width):
+            values[point, 0, i] = states[0, i]
 
         from_zero, from_one = x[point], x[point] - 1  # in cells
         for level in range(levels):
@@ -144,12 +150,3 @@ def _refine(
             for i in range(width):
                 if not all_shifts and (from_one >= i or from_zero < i + 1 - width):
                     values[point, level, i] = 0
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _apply(matrix: Array, vector: Array, result: Array) -> None:
-    for row in range(len(vector)):
-        total = 0.0
-        for column in range(len(vector)):
-            total += matrix[row, column] * vector[column]
-        result[row] = total

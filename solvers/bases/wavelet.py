@@ -159,14 +159,21 @@ class Wavelet(LocalBasis):
     def support_shares(self, count: int) -> Array:
         return self.family.width / self.measure_mass / _CELLS[self.levels(np.arange(count))]
 
+    def support_starts(self, count: int) -> Array:
+        shifts, cells = self._shifts_and_cells(np.arange(count))
+        return (shifts / cells - self.domain[0]) / self.measure_mass
+
+    def _shifts_and_cells(self, ranks: Array) -> tuple[Array, Array]:
+        levels = self.levels(ranks)
+        return ranks - self.rank(levels, np.array(0)), _CELLS[levels]
+
     def integrals(self, count: int) -> Array:
         return self._integrals_of(np.arange(count))
 
     def _integrals_of(self, ranks: Array) -> Array:
-        levels = self.levels(ranks)
-        shifts, cells = ranks - self.rank(levels, np.array(0)), _CELLS[levels]
+        shifts, cells = self._shifts_and_cells(ranks)
         ends = np.clip([-shifts, cells - shifts], 0, self.family.width)
-        at_zero, at_one = self.family.antiderivatives(1)[np.minimum(levels, 1), ends]
+        at_zero, at_one = self.family.antiderivatives(1)[np.minimum(self.levels(ranks), 1), ends]
         return np.sqrt(self.measure_mass / cells) * (at_one - at_zero)
 
     def integration_density(self, x: Array) -> Array:
