@@ -31,6 +31,7 @@ class Basis(ABC):
     two_sided: ClassVar[bool] = False  # complex exponentials, with the frequencies k and -k
     has_constant: ClassVar[bool] = True  # the function of rank 0 is 1, and has weight 1
     peak_growth: ClassVar[float] = 0.0  # peak(k) grows like k to this power
+    kernel_cost: ClassVar[float] = 1.0  # the time for an entry, relative to the Fourier basis
     integration_bound: ClassVar[float] = 1.0  # the integral is at most this times the L2 norm
 
     norm: str | None = None

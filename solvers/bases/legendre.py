@@ -7,6 +7,8 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.bases.base import RecurrentBasis
 from solvers.bases.recurrence import Recurrence
+from solvers.kernels.base import AxisKernel
+from solvers.kernels.legendre import LegendreKernel
 
 if TYPE_CHECKING:
     from solvers.span import Span
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 class Legendre(RecurrentBasis):
     name = "legendre"
     peak_growth = 1.0
+    kernel_cost = 12.0
 
     @property
     def domain(self) -> tuple[float, float]:
@@ -42,6 +45,11 @@ class Legendre(RecurrentBasis):
 
     def recurrence_arguments(self, x: Array) -> tuple[Array, Array]:
         return x, np.ones_like(x)
+
+    def kernel(self, x: Array, s: float, power: int) -> AxisKernel | None:
+        if s * power <= 1 and np.any(np.abs(x) == 1):
+            return None  # it is infinite there
+        return LegendreKernel(self.values, x, s, power)
 
     def diagonal_bound(self, span: "Span", smoothness: tuple[float, ...], points: Array) -> Array:
         # Bernstein's inequality: (2k + 1) P_k(x)^2 <= 4 / (pi sqrt(1 - x^2)) for every k.

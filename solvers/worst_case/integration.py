@@ -27,7 +27,7 @@ def series_sizes(space: Space, m: int, n: int) -> list[int]:
 
 def kernel_seconds(space: Space, n: int) -> float:
     """Infinite where the kernel is too dear."""
-    lookups = n * n / 2 * space.d
+    lookups = n * n / 2 * space.d * space.system.kernel_cost
     return 2e-9 * lookups if lookups <= _MOST_KERNEL_LOOKUPS else math.inf
 
 

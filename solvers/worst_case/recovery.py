@@ -39,7 +39,7 @@ def near_sizes(space: Space, m: int, n: int) -> list[int]:
 
 def kernel_work(space: Space, m: int, n: int) -> float:
     """One moment, in multiply-adds of a matrix product. Infinite where that is too much."""
-    work = n * n / 2 * (m + 40 * space.d)
+    work = n * n / 2 * (m + 40 * space.d * space.system.kernel_cost)
     return work if work <= _MOST_KERNEL_WORK else math.inf
 
 
