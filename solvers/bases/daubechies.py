@@ -128,15 +128,18 @@ def _refine(
         for i in range(width):
             states[depth & 1, i] = at_integers[i]
         for place in range(depth - 1, -1, -1):
-            digit, own = digits[place], place & 1
+            digit, own, total = digits[place], place & 1, 0.0
             for i in range(width):
                 phi, psi = 0.0, 0.0
                 for k in range(width):
                     phi += matrices[0, digit, i, k] * states[1 - own, k]
                     psi += matrices[1, digit, i, k] * states[1 - own, k]
                 states[own, i] = phi
+                total += phi
                 if place + 1 < levels:
                     values[point, place + 1, i] = psi
+            for i in range(width):
+                states[own, i] *= 2 - total  # the sum is 1, and the one thing that could drift
         for i in range(width):
             values[point, 0, i] = states[0, i]
 
