@@ -12,8 +12,18 @@ from solvers.functions.base import Function
 from solvers.functions.hinge import Hinge
 from solvers.functions.periodic import BSpline6, Cusp, Kink
 from solvers.functions.polynomial import Tent, Vee
+from solvers.nodes.arcsine import ArcsineNodes
 from solvers.nodes.base import NodeType
+from solvers.nodes.christoffel import ChristoffelNodes
+from solvers.nodes.fibonacci import FibonacciNodes
+from solvers.nodes.frolov import FrolovNodes
+from solvers.nodes.halton import HaltonNodes
+from solvers.nodes.importance import ImportanceNodes
+from solvers.nodes.lattice import LatticeNodes
 from solvers.nodes.random import RandomNodes
+from solvers.nodes.sobol import SobolNodes
+from solvers.nodes.sparse_grid import SparseGridNodes
+from solvers.nodes.subsampled import SubsampledNodes
 
 Entry = TypeVar("Entry")
 
@@ -60,6 +70,16 @@ register(Legendre)
 register(Wavelet)
 
 register(RandomNodes)
+register(ImportanceNodes)
+register(ChristoffelNodes)
+register(ArcsineNodes)
+register(SubsampledNodes)
+register(FrolovNodes)
+register(FibonacciNodes)
+register(LatticeNodes)
+register(SobolNodes)
+register(HaltonNodes)
+register(SparseGridNodes)
 
 register(Cusp)
 register(Kink)

@@ -1,0 +1,47 @@
+"""Weighted least squares at nodes that follow the Chebyshev measure."""
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.bounds import Guarantee
+from solvers.errors import NotApplicable
+from solvers.nodes.base import Nodes, NodeType
+from solvers.space import Space
+
+
+class ArcsineNodes(NodeType):
+    """The weighted Legendre polynomials are uniformly bounded, by Bernstein's inequality."""
+
+    name = "arcsine"
+    independent = True
+
+    def count(self, space: Space, n: int) -> int:
+        if space.basis not in ("legendre", "chebyshev"):
+            raise NotApplicable(
+                f"arcsine nodes are for the legendre and chebyshev bases, not for {space.basis}"
+            )
+        return n
+
+    def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
+        points, densities = space.system.stable_law(rng.random((n, space.d)))
+        return Nodes(points, np.prod(densities**-0.5, axis=1))
+
+    def guarantee(self, space: Space, m: int) -> Guarantee:
+        basis, indices = space.system, space.span(m).indices
+        peaks, factors, tails = [], [], []
+        for s, count in zip(space.smoothness, indices.counts, strict=True):
+
+            def term(degrees: Array, s: float = s) -> Array:
+                return basis.eigenvalue(degrees, s) * basis.stable_peak(degrees)
+
+            peaks.append(basis.stable_peak(basis.degrees(count)))
+            factors.append(term(basis.degrees(count)))
+            tails.append(basis.tails(term, 2 * s, count))
+        spectral = float(indices.products(peaks).sum())
+        return Guarantee(spectral, float(indices.left_out_sum(factors, tails)), load=spectral)
+
+    def seconds(self, space: Space, m: int, n: int) -> float:
+        return 5e-5 + 5e-8 * n * space.d
+
+    def bytes(self, space: Space, m: int, n: int) -> int:
+        return 48 * n * space.d

@@ -1,0 +1,47 @@
+"""Weighted least squares at nodes whose density is the mean of the m squared basis functions."""
+
+import numpy as np
+
+from solvers.bounds import Guarantee, unweighted_guarantee
+from solvers.nodes import squares
+from solvers.nodes.base import Nodes, NodeType
+from solvers.nodes.cube import from_cube
+from solvers.space import Space
+
+
+class ChristoffelNodes(NodeType):
+    """Every weighted row of L has the squared norm m, the least that any density allows."""
+
+    name = "christoffel"
+    independent = True
+
+    def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
+        if _has_density_one(space, m):
+            return from_cube(space, rng.random((n, space.d)))
+        span = space.span(m)
+        ranks = squares.uniform_ranks(span, rng.random(n))
+        points, _ = squares.draw_squares(span.basis, ranks, rng)
+        density = np.empty(n)
+        for part, tables in squares.squared_tables(span, points, span.indices.counts):
+            density[part] = squares.mean_square(span, tables)
+        return Nodes(points, density**-0.5)
+
+    def guarantee(self, space: Space, m: int) -> Guarantee:
+        if _has_density_one(space, m):
+            return unweighted_guarantee(space, m)
+        return Guarantee(m, np.inf, load=m)  # this density does not control what is left out
+
+    def seconds(self, space: Space, m: int, n: int) -> float:
+        if _has_density_one(space, m):
+            return super().seconds(space, m, n)
+        return 5e-4 + n * (3e-7 * space.d + 3e-9 * (m + sum(space.span(m).indices.counts)))
+
+    def bytes(self, space: Space, m: int, n: int) -> int:
+        if _has_density_one(space, m):
+            return super().bytes(space, m, n)
+        span = space.span(m)
+        return 128 * n * space.d + squares.table_bytes(span, span.indices.counts)
+
+
+def _has_density_one(space: Space, m: int) -> bool:
+    return space.system.two_sided or (m == 1 and space.system.has_constant)

@@ -1,0 +1,31 @@
+"""The Fibonacci lattice, the classical rank-1 lattice in two dimensions."""
+
+import numpy as np
+
+from solvers.errors import NotApplicable
+from solvers.nodes.base import Nodes, NodeType
+from solvers.nodes.cube import from_rank_one
+from solvers.space import Space
+
+
+class FibonacciNodes(NodeType):
+    """(j / F_k, j F_(k-1) / F_k) modulo 1, for the largest Fibonacci number F_k <= n."""
+
+    name = "fibonacci"
+    deterministic = True
+
+    def count(self, space: Space, n: int) -> int:
+        if space.d != 2:
+            raise NotApplicable(f"Fibonacci lattices exist for d = 2 only, and d = {space.d}")
+        return _last_two(n)[1]
+
+    def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
+        previous, size = _last_two(n)
+        return from_rank_one(space, np.array([1, previous]), size)
+
+
+def _last_two(n: int) -> tuple[int, int]:
+    previous, last = 1, 1
+    while previous + last <= n:
+        previous, last = last, previous + last
+    return previous, last

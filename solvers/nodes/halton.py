@@ -1,0 +1,19 @@
+"""The first n points of a scrambled Halton sequence."""
+
+import numpy as np
+
+from solvers.nodes.base import Nodes, NodeType
+from solvers.nodes.cube import from_cube, scrambling_seed
+from solvers.space import Space
+
+
+class HaltonNodes(NodeType):
+    name = "halton"
+
+    def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
+        from scipy.stats import qmc  # slow to import
+
+        return from_cube(space, qmc.Halton(space.d, rng=scrambling_seed(rng)).random(n))
+
+    def seconds(self, space: Space, m: int, n: int) -> float:
+        return 3e-4 + space.d * (1e-4 + 1.5e-7 * n)

@@ -1,0 +1,123 @@
+"""Weighted least squares at nodes with the paper's density: its Algorithm 2.
+
+Half of the density is the mean of the m squared basis functions. The other half is the mean of
+those left out, weighted by their eigenvalues. On each axis, the squares of very high rank are
+replaced by their weak limit, in the draw and in the weights alike.
+"""
+
+from collections.abc import Hashable
+from functools import lru_cache, partial
+
+import numpy as np
+
+from solvers.arrays import Array
+from solvers.bases.base import LocalBasis
+from solvers.bounds import Guarantee
+from solvers.errors import NotApplicable
+from solvers.nodes import squares
+from solvers.nodes.base import Nodes, NodeType
+from solvers.nodes.cube import from_cube
+from solvers.space import Space
+
+_LEAST_EXACT_RANKS = 1024
+
+
+class ImportanceNodes(NodeType):
+    name = "importance"
+    independent = True
+
+    def count(self, space: Space, n: int) -> int:
+        if isinstance(space.system, LocalBasis):
+            raise NotApplicable(
+                f"importance nodes are not available for the {space.basis} basis, whose squares "
+                "have no limit that could stand in for the far tail; use christoffel"
+            )
+        return n
+
+    def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
+        if space.system.two_sided:  # exponentials have modulus 1, so the density is 1
+            return from_cube(space, rng.random((n, space.d)))
+        span, left_out = space.span(m), _left_out(space, m)
+        halves, choices = rng.random((2, n))
+        ranks = squares.uniform_ranks(span, choices)
+        outside = halves >= 0.5
+        ranks[outside] = left_out.draw(choices[outside], rng)
+        points, limits = squares.draw_squares(span.basis, ranks, rng)
+
+        density = np.empty(n)
+        for part, tables in squares.squared_tables(span, points, _exact_ranks(space, m)):
+            tail = left_out.density(tables, limits[part])
+            density[part] = (squares.mean_square(span, tables) + tail) / 2
+        return Nodes(points, density**-0.5)
+
+    def law(self, space: Space) -> Hashable:
+        return None if space.system.two_sided else space.smoothness
+
+    def guarantee(self, space: Space, m: int) -> Guarantee:
+        # The paper's m is one more than ours, and it asks that twice its m fit the capacity.
+        return Guarantee(2 * m, space.tail(m), load=2 * (m + 1), constant=50, tail_factor=2)
+
+    def seconds(self, space: Space, m: int, n: int) -> float:
+        if space.system.two_sided:
+            return super().seconds(space, m, n)
+        return 1e-3 + n * (4e-7 * space.d + 4e-9 * (m + sum(_exact_ranks(space, m))))
+
+    def bytes(self, space: Space, m: int, n: int) -> int:
+        if space.system.two_sided:
+            return super().bytes(space, m, n)
+        tables = squares.table_bytes(space.span(m), _exact_ranks(space, m))
+        return (128 * n + 48 * m) * space.d + tables
+
+
+def _exact_ranks(space: Space, m: int) -> list[int]:
+    """For each axis, the rank from which the weak limit stands in."""
+    return [max(_LEAST_EXACT_RANKS, 2 * count) for count in space.span(m).indices.counts]
+
+
+class _LeftOut:
+    """The indices outside the span, each with a probability in proportion to its eigenvalue.
+
+    They fall into boxes: a prefix of the index set, then on the next axis any rank with which the
+    set does not continue it, then any ranks at all.
+    """
+
+    def __init__(self, space: Space, m: int) -> None:
+        basis, self.indices = space.system, space.span(m).indices
+        self.eigenvalues, self.tails = [], []
+        for s, count in zip(space.smoothness, _exact_ranks(space, m), strict=True):
+            self.eigenvalues.append(basis.eigenvalue(basis.degrees(count), s))
+            self.tails.append(basis.tails(partial(basis.eigenvalue, s=s), 2 * s, count))
+
+        boxes = self.indices.left_out_boxes(self.eigenvalues, self.tails)
+        self.cumulative = np.cumsum(np.concatenate(list(boxes)))
+        self.total = self.cumulative[-1]
+        # A prefix of length j is found in the index that continues it with zeros.
+        lengths = np.max((self.indices.ranks > 0) * np.arange(1, space.d + 1), axis=1)
+        rows = [np.flatnonzero(lengths <= axis) for axis in range(space.d)]
+        self.box_rows = np.concatenate(rows)
+        self.box_axes = np.repeat(np.arange(space.d), list(map(len, rows)))
+        self.box_fans = np.concatenate(self.indices.fans)
+
+    def draw(self, choices: Array, rng: np.random.Generator) -> Array:
+        """One row of ranks for each uniform number in `choices`."""
+        boxes = np.searchsorted(self.cumulative, choices * self.total, side="right")
+        ranks, leaving = self.indices.ranks[self.box_rows[boxes]], self.box_axes[boxes]
+        for axis, tails in enumerate(self.tails):
+            least = np.where(leaving == axis, self.box_fans[boxes], 0)
+            drawn = np.searchsorted(-tails, -tails[least] * rng.random(len(boxes))) - 1
+            drawn[drawn == len(tails) - 1] = squares.LIMIT
+            ranks[:, axis] = np.where(leaving <= axis, drawn, ranks[:, axis])
+        return ranks
+
+    def density(self, tables: list[Array], limits: Array) -> Array:
+        """The mixture's density, from the squared functions and their weak limit at the nodes."""
+        factors, sums = [], []
+        for axis, count in enumerate(self.indices.counts):
+            table, eigenvalues = tables[axis], self.eigenvalues[axis]
+            beyond = eigenvalues[count:] @ table[count:] + self.tails[axis][-1] * limits[:, axis]
+            factors.append(eigenvalues[:count, None] * table[:count])
+            sums.append(np.cumsum(np.vstack([beyond, factors[-1][::-1]]), axis=0)[::-1])
+        return self.indices.left_out_sum(factors, sums) / self.total
+
+
+_left_out = lru_cache(maxsize=4)(_LeftOut)
