@@ -1,0 +1,12 @@
+"""A pytest plugin for CI, where SLURM and Chromium are installed: their tests may not skip."""
+
+import pytest
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and any(map(item.get_closest_marker, ("slurm", "browser"))):
+        report.outcome = "failed"
+        report.longrepr = f"CI must run this test, and it was skipped: {report.longrepr}"
+    return report
