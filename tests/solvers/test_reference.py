@@ -18,7 +18,7 @@ from solvers.registry import FUNCTIONS, NODE_TYPES
 from solvers.trials import run_trials
 from tests.solvers.oracles import DATA, rows_of
 
-PAPER = rows_of("paper.csv")
+PAPER = rows_of(DATA.parents[1] / "sweep" / "studies" / "paper.csv")
 PLAIN_COLUMNS = [
     "eig_min",
     "eig_max",
