@@ -8,7 +8,7 @@ import codecs
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -29,6 +29,8 @@ _COMMENT = re.compile(
     rf"^\s*(%|//|!).*|(^|(?<=[\s\d]))#(?!{_EXCEL_ERROR}).*|\s(%|//|!)\s*[^\W\d].*"
 )
 _INDEX_NAME = re.compile(r"|index|idx|id|i|nr?\.?|no\.?|row|node|unnamed: ?\d+", re.I)
+_WEIGHT_NAME = re.compile(r"(weight|gewicht|poids).*", re.I)
+_NUMBERED_NAME = re.compile(r"(\D+)(\d+)\W?")
 _QUOTED = re.compile(r'"([^"\n]*)"')
 _FORTRAN_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3}(?![\d.]))")  # 0.25-100 is 0.25e-100
 
@@ -126,10 +128,12 @@ def _layout(sample: list[Line], dimensions: Collection[int] | None) -> tuple[str
         split = (_cells(text, delimiter) for _, text in sample)
         votes.update((delimiter, len(cells)) for cells in split if _is_row(cells))
     if not votes:
-        number, text = sample[-1]
+        number, text = next(
+            (line for line in sample if re.search(r"\d[.,]\d", line[1])), sample[-1]
+        )
         raise TableError(
-            f"{_quote(text)} is not a row of numbers, nor is any line above it; a row holds only "
-            "coordinates, between commas, semicolons, tabs or spaces",
+            f"{_quote(text)} is not a row of numbers, nor is any other line; a row holds only "
+            "coordinates, between commas, semicolons, tabs or spaces, and no labels or notes",
             f"line {number}",
         )
     # On a tie the wider wins: the narrower is a header of column numbers or lacks a value.
@@ -257,7 +261,25 @@ def _without_index(table: Table, header: list[str]) -> Table:
             "if it is a coordinate, or else remove it",
             table.place(0),
         )
-    return table
+    return _in_order_of_axes(table, header)
+
+
+def _in_order_of_axes(table: Table, header: list[str]) -> Table:
+    """Follow a header that says which axis each column is: x, y, z or x1, x2, ..."""
+    if weights := [name for name in header if _WEIGHT_NAME.fullmatch(name)]:
+        raise TableError(
+            f"the column {weights[0]!r} is no coordinate, and weights cannot be given; remove it",
+            table.place(0),
+        )
+    names = [name.lower() for name in header]
+    numbered = [match for name in names if (match := _NUMBERED_NAME.fullmatch(name))]
+    if sorted(names) in (["x", "y"], ["x", "y", "z"]):
+        order = np.argsort(names)
+    elif len(numbered) == len(names) and len({match[1] for match in numbered}) == 1:
+        order = np.argsort([int(match[2]) for match in numbered], kind="stable")
+    else:
+        return table
+    return replace(table, values=table.values[:, order])
 
 
 def _quote(text: str) -> str:
