@@ -22,6 +22,7 @@ PathLike = str | os.PathLike[str]
 ROOT = "zarr.json"
 # Another process may be writing, so no listing may be remembered.
 _REMOTE_OPTIONS = {"use_listings_cache": False}
+_S3_REMEDY = "run `pip install '.[s3]'` in a clone of lsq-sweep, or `pip install s3fs`"
 
 
 class Location:
@@ -34,7 +35,7 @@ class Location:
         try:
             self.filesystem, path = fsspec.url_to_fs(self.name, **_REMOTE_OPTIONS)
         except ImportError as error:
-            remedy = "pip install 'lsq-sweep[s3]'" if self.name.startswith("s3") else error
+            remedy = _S3_REMEDY if self.name.startswith("s3") else error
             raise StoreError(f"{self.name} needs a package that is missing: {remedy}") from None
         except ValueError as error:
             raise StoreError(f"{self.name} is not a usable URL: {error}") from None

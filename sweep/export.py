@@ -16,6 +16,7 @@ from solvers.trials import trial_rule
 from sweep import api
 from sweep.errors import InputError
 from sweep.plan import make_space
+from sweep.runlog import open_store
 from sweep.sources import load_nodes, node_file_path, same_content
 from sweep.spec.model import AXIS_READERS, FILE_PREFIX
 from sweep.spec.seeds import LARGEST_SEED
@@ -44,6 +45,7 @@ def export_rule(
     """Write the rule of the trial with the `given` labels. Returns what to tell the user."""
     if output.suffix.lower() not in (".csv", ".npy"):
         raise InputError(f"--output {output}: the name must end in .csv or .npy")
+    open_store(store)  # Refuses a store without trials.
     dataset = api.open(store)
     try:
         labels = {axis: _label(dataset, axis, given[axis]) for axis in CELL_AXES}

@@ -14,7 +14,7 @@ from sweep.text import counted, duration_text, labels_text
 
 # Starting the driver and the workers, and one process with its libraries and caches.
 _STARTUP_SECONDS = 5.0
-_PROCESS_BYTES = 400 * 2**20
+PROCESS_BYTES = 400 * 2**20
 _SECONDS_PER_TASK = 0.005
 _REASONS = 10
 
@@ -40,13 +40,13 @@ def _cost_lines(plan: Plan, choice: ClusterChoice, seeds: int, at_most: str) -> 
     tasks = {group: math.ceil(group.solves(seeds) / sizes[group]) for group in groups}
     work = sum(group.seconds(seeds) + _SECONDS_PER_TASK * tasks[group] for group in groups)
     largest = max(groups, key=lambda group: group.cost.bytes)
-    memory = f"{format_bytes(largest.cost.bytes + _PROCESS_BYTES)} a worker"
+    memory = f"{format_bytes(largest.cost.bytes + PROCESS_BYTES)} a worker"
     time = f"{duration_text(work)} of one core's work"
     if choice.is_local:
         each = (group.cost.bytes for group in groups for _ in range(min(cores, tasks[group])))
         side_by_side = heapq.nlargest(cores, each)
         budget = max(side_by_side[0], int(USABLE_MEMORY * (choice.known_memory() or 0)))
-        total = min(sum(side_by_side), budget) + (len(side_by_side) + 2) * _PROCESS_BYTES
+        total = min(sum(side_by_side), budget) + (len(side_by_side) + 2) * PROCESS_BYTES
         memory = f"{format_bytes(total)} in all, {memory}"
         wall = duration_text(_STARTUP_SECONDS + work / cores)
         time = f"{wall} on {counted(cores, 'core')} ({time})"

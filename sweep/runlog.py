@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from storage import Store, Writer
-from sweep.errors import store_errors_as_input
+from sweep.errors import InputError, store_errors_as_input
 from sweep.text import counted, labels_text
 from sweep.variables import REASON, VARIABLES, Status
 
@@ -52,7 +52,18 @@ def message_texts(store: Store) -> list[str]:
 
 def open_store(path: str | PathLike[str] | Store) -> Store:
     with store_errors_as_input():
-        return path if isinstance(path, Store) else Store(path)
+        store = path if isinstance(path, Store) else Store(path)
+    require_trials(store)
+    return store
+
+
+def require_trials(store: Store) -> None:
+    """Refuse the one other kind of store. It may have been killed before it had attributes."""
+    if REASON.name not in store:
+        raise InputError(
+            f"{store.location.name} holds the estimates of `sweep rare`, not the trials of "
+            "`sweep run`. It was left as it is; `sweep rare` shows and extends it."
+        )
 
 
 def status_counts(store: Store) -> dict[Status, int]:

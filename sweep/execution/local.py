@@ -22,19 +22,19 @@ import psutil
 from sweep.errors import RunError
 
 _EXIT_SECONDS = 10.0
-_THREAD_VARIABLES = ("OMP", "MKL", "OPENBLAS")
+WORKER_ENVIRONMENT = {
+    # Dask's own setting makes every large temporary array a round trip to the kernel.
+    "MALLOC_TRIM_THRESHOLD_": 2**27,
+    "MALLOC_MMAP_THRESHOLD_": 2**25,
+    **{f"{library}_NUM_THREADS": 1 for library in ("OMP", "MKL", "OPENBLAS")},
+}
 _DASK_CONFIG = {
     # The driver retries by itself, and narrows the blame down as it does.
     "distributed.scheduler.allowed-failures": 0,
     # A user's function may hold the GIL for long. A local worker that dies is noticed anyway.
     "distributed.scheduler.worker-ttl": None,
     "distributed.worker.profile.enabled": False,
-    "distributed.nanny.pre-spawn-environ": {
-        # Dask's own setting makes every large temporary array a round trip to the kernel.
-        "MALLOC_TRIM_THRESHOLD_": 2**27,
-        "MALLOC_MMAP_THRESHOLD_": 2**25,
-        **{f"{library}_NUM_THREADS": 1 for library in _THREAD_VARIABLES},
-    },
+    "distributed.nanny.pre-spawn-environ": WORKER_ENVIRONMENT,
 }
 
 

@@ -49,6 +49,7 @@ class Contents:
             "estimated": np.array([f.estimated for f in plan.functions.values()], dtype=bool),
         }
         attrs = space | {
+            "kind": "sweep",
             "anisotropy": written["space"].get("anisotropy"),
             "delta": spec.measure.delta,
             "specs": [written],

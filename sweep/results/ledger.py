@@ -6,7 +6,7 @@ by their index in the store, and seeds by their ascending positions.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 
@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from storage import Store, Writer, open_writer
-from sweep.runlog import MessageTable
+from sweep.runlog import MessageTable, require_trials
 from sweep.variables import (
     FUNCTION_VARIABLES,
     MEASURE,
@@ -59,9 +59,12 @@ def windows(length: int) -> Iterator[slice]:
     return (slice(start, start + _WINDOW) for start in range(0, length, _WINDOW))
 
 
-def open_results(path: str | PathLike[str]) -> AbstractContextManager[Writer]:
+@contextmanager
+def open_results(path: str | PathLike[str]) -> Iterator[Writer]:
     vouching = [SINGULAR.name, MEASURED.name, "status"]
-    return open_writer(path, declared_variables(with_functions=False), last=vouching)
+    with open_writer(path, declared_variables(with_functions=False), last=vouching) as store:
+        require_trials(store)
+        yield store
 
 
 class LedgerReader:
