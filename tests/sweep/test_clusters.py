@@ -1,0 +1,180 @@
+"""Clusters that others started, and the sharing out of memory and cores."""
+
+import json
+import os
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pytest
+from distributed import LocalCluster, Security
+from threadpoolctl import threadpool_info
+
+import sweep
+import sweep.plan
+from solvers.cost import Cost
+from sweep.errors import InputError
+from sweep.execution.clusters import Cluster, ClusterChoice
+from sweep.plan import Group
+from sweep.variables import Status
+from tests.sweep.helpers import (
+    add_hooked_nodes,
+    assert_same,
+    command,
+    count,
+    count_ok,
+    slow_spec,
+    small_spec,
+    start_sweep,
+    started,
+    wait_until,
+)
+
+LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+GB = 10**9
+BLINDFOLD = """
+import sys
+
+def refuse(event, arguments):
+    if event.startswith(("open", "os.", "import")) and {folder!r} in str(arguments[:1]):
+        raise PermissionError("the driver's folder is not on this host")
+
+sys.addaudithook(refuse)
+"""
+OTHER_VERSION = """
+import sweep.execution.version as module
+module.version = lambda name: "0.0.9"
+"""
+
+
+def dask(program, *arguments, **options):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return started(
+        "-m", f"distributed.cli.dask_{program}", *LOOPBACK, *arguments, **quiet, **options
+    )
+
+
+@contextmanager
+def scheduler(folder, *arguments, **options):
+    file = folder / "scheduler.json"
+    with dask("scheduler", "--port", 0, "--scheduler-file", file, *arguments, **options):
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        yield json.loads(file.read_text())["address"]
+
+
+def worker(address, folder, preload, **options):
+    (folder / "preload.py").write_text(preload)
+    arguments = "--no-nanny", "--nthreads", 2, "--preload", folder / "preload.py"
+    return dask("worker", address, *arguments, "--local-directory", folder, cwd=folder, **options)
+
+
+def tls_environment(folder):
+    security, settings = Security.temporary(), {"REQUIRE_ENCRYPTION": "True"}
+    (folder / "cert.pem").write_text(security.tls_ca_file)
+    (folder / "key.pem").write_text(security.tls_client_key)
+    settings["TLS__CA_FILE"] = folder / "cert.pem"
+    for role in ("CLIENT", "WORKER", "SCHEDULER"):
+        settings |= {
+            f"TLS__{role}__CERT": folder / "cert.pem",
+            f"TLS__{role}__KEY": folder / "key.pem",
+        }
+    return os.environ | {f"DASK_DISTRIBUTED__COMM__{k}": str(v) for k, v in settings.items()}
+
+
+def test_late_workers_over_tls_need_none_of_the_drivers_files(tmp_path, client):
+    private = tmp_path / "private"
+    private.mkdir()
+    spec, tls = slow_spec(private), {"env": tls_environment(tmp_path)}
+    (private / "slow").unlink()
+    with (
+        scheduler(tmp_path, "--protocol", "tls", **tls) as address,
+        start_sweep("run", spec, "--scheduler", address, **tls) as driver,
+    ):
+        assert address.startswith("tls://")
+        assert any("waiting for workers" in line for line in driver.stderr)
+        with worker(address, tmp_path, BLINDFOLD.format(folder=str(private)), **tls):
+            assert driver.wait() == 0, driver.communicate()
+    assert_same(sweep.open(private / "spec.zarr"), sweep.run(spec, tmp_path / "x.zarr", client))
+
+
+def test_workers_of_another_version_are_refused(tmp_path, capsys):
+    spec, store = slow_spec(tmp_path), tmp_path / "spec.zarr"
+    with scheduler(tmp_path) as address, start_sweep("run", spec, "--scheduler", address) as driver:
+        wait_until(store.exists, driver)
+        with worker(address, tmp_path, OTHER_VERSION):
+            assert driver.wait() == 2 and "has version 0.0.9" in driver.stderr.read()
+            assert count_ok(store) == 0
+            arguments = "run", spec, "--scheduler", address, "--store", tmp_path / "new.zarr"
+            status, output = command(capsys, *arguments)
+    assert status == 2 and "has version 0.0.9" in output
+    assert not (tmp_path / "new.zarr").exists()
+
+
+def threaded_cluster(**options):
+    loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    return LocalCluster(processes=False, **loopback, **options)
+
+
+def claim_memory(monkeypatch, size):
+    estimate = sweep.plan.estimate_cost
+    monkeypatch.setattr(sweep.plan, "estimate_cost", lambda *a: estimate(*a)._replace(bytes=size))
+
+
+def test_an_adaptive_cluster_grows_from_nothing_and_may_retire_workers(tmp_path, monkeypatch):
+    def hook(space, seeds):
+        assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+        time.sleep(0.02 * len(seeds))
+
+    add_hooked_nodes(monkeypatch, hook)
+    monkeypatch.setattr("sweep.execution.tasks.MAX_BATCH", 5)
+    spec, store = small_spec(nodes="hooked", seeds=200), tmp_path / "x.zarr"
+    with (
+        threaded_cluster(n_workers=0, threads_per_worker=1) as cluster,
+        cluster.get_client() as client,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        cluster.adapt(minimum=0, maximum=2, interval="100ms")
+        running = pool.submit(sweep.run, spec, store, client)
+        client.retire_workers(list(wait_until(client.nthreads))[:1])
+        cluster.scale(3)
+        assert count(running.result(), Status.OK) == 200
+
+
+@pytest.mark.parametrize("where", ["local", "remote"])
+def test_big_trials_do_not_run_together(tmp_path, monkeypatch, where):
+    def hook(space, seeds):
+        (tmp_path / "running").mkdir()  # Raises if another trial holds it.
+        time.sleep(0.2)
+        (tmp_path / "running").rmdir()
+
+    add_hooked_nodes(monkeypatch, hook)
+    claim_memory(monkeypatch, 4 * GB)
+    spec, store = small_spec(nodes="hooked", seeds=6), tmp_path / "x.zarr"
+    if where == "local":
+        ds = sweep.run(spec, store, workers=2, memory="7GB")
+    else:
+        cluster = threaded_cluster(n_workers=1, threads_per_worker=3, memory_limit=7 * GB)
+        with cluster, cluster.get_client() as client:
+            ds = sweep.run(spec, store, client)
+    assert count(ds, Status.OK) == 6
+
+
+def test_a_trial_that_cannot_fit_is_refused_up_front(tmp_path, monkeypatch):
+    claim_memory(monkeypatch, 8 * GB)
+    message = "one trial of d=2, s=1, n=60.*needs about 7.45 GiB"
+    with pytest.raises(InputError, match=message):
+        sweep.run(small_spec(), tmp_path / "x.zarr", memory="7GB")
+    cluster = threaded_cluster(n_workers=1, memory_limit=7 * GB)
+    with cluster, cluster.get_client() as client, pytest.raises(InputError, match=message):
+        sweep.run(small_spec(), tmp_path / "x.zarr", client)
+    assert not list(tmp_path.iterdir())
+
+
+def test_cores_that_would_idle_become_threads(client):
+    cluster = Cluster(client, ClusterChoice(workers=8, memory=100 * GB))
+    cluster.stop_watching()
+    small = Group((), False, Cost(0, 1, GB))
+    assert [cluster.threads_for(small, solves) for solves in (1, 2, 5, 99)] == [8, 4, 1, 1]
+    assert cluster.threads_for(replace(small, cost=Cost(0, 1, 40 * GB)), solves=99) == 4

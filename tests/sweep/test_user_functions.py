@@ -1,0 +1,122 @@
+"""Functions from outside the packages."""
+
+import importlib
+import sys
+import threading
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.errors import InputError
+from sweep.fingerprint import fingerprint
+from sweep.sources import same_content
+from tests.sweep.helpers import command, small_spec
+
+# The first term is in the span; the second is not, and has norm HEIGHT.
+MODULE = """
+import numpy as np
+import my_constants
+
+def f(x):
+    return np.exp(2j * np.pi * x[:, 0]) + my_constants.HEIGHT * np.exp(40j * np.pi * x[:, 0])
+"""
+SPEC = '[grid]\nd = 1\nn = 100\nfunction = "{}"\n[measure]\nquantities = []\n'
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "my_module.py").write_text(MODULE)
+    (tmp_path / "my_constants.py").write_text("HEIGHT = 0.25")
+    return tmp_path
+
+
+def run(folder, client, function="my_module.py:f", **options):
+    (folder / "spec.toml").write_text(SPEC.format(function))
+    return sweep.run(folder / "spec.toml", client=client, **options)
+
+
+@pytest.mark.parametrize("function", ["my_module:f", "my_module.py:f"])
+def test_a_function_reaches_workers_that_cannot_import_it(folder, client, capsys, function):
+    ds = run(folder, client, function)
+    assert ds.function.values.tolist() == [function] and ds.estimated.item()
+    assert ds.truncation_error.item() == pytest.approx(0.25, rel=1e-3)
+    assert f"the errors of {function} are estimates" in capsys.readouterr().out
+
+
+def test_a_callable_from_the_users_module_reaches_them_too(folder, client, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    try:
+        spec = small_spec([], d=1, function=[importlib.import_module("my_module").f, "kink"])
+        ds = sweep.run(spec, folder / "x.zarr", client)
+    finally:
+        del sys.modules["my_module"], sys.modules["my_constants"]
+    assert ds.estimated.values.tolist() == [True, False]
+    assert ds.truncation_error.sel(function="f").item() == pytest.approx(0.25, rel=1e-3)
+
+
+def test_only_a_change_of_meaning_is_refused(folder, client):
+    before = run(folder, client)
+    (folder / "my_module.py").write_text("# A comment.\ndef g(x): return x[:, 0]\n" + MODULE)
+    assert run(folder, client).equals(before)
+    (folder / "my_constants.py").write_text("HEIGHT = 0.75")
+    with pytest.raises(InputError, match="content of 'my_module.py:f' has changed"):
+        run(folder, client)
+
+
+def test_a_function_that_only_failed_may_be_mended(folder, client, capsys):
+    (folder / "my_module.py").write_text("def f(x): return x[:, 5]")
+    (folder / "spec.toml").write_text(SPEC.format("my_module.py:f"))
+    arguments = "run", folder / "spec.toml", "--scheduler", client.scheduler.address
+    status, output = command(capsys, *arguments)
+    assert status == 1 and "1 failed: IndexError" in output
+    assert "1 failed: IndexError" in command(capsys, "status", folder / "spec.zarr")[1]
+    (folder / "my_module.py").write_text(MODULE)
+    assert command(capsys, *arguments, "--retry-failed")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        ("absent.py:f", "there is no file"),
+        ("absent:f", "No module named 'absent'"),
+        ("my_module:g", "defines no 'g'"),
+        ("my_constants:HEIGHT", "not callable"),
+        ("broken.py:f", "raised SyntaxError"),
+    ],
+)
+def test_a_function_that_cannot_be_loaded_is_bad_input(folder, function, message):
+    (folder / "broken.py").write_text("def f(x:")
+    with pytest.raises(InputError, match=message):
+        run(folder, None, function)
+    assert not (folder / "spec.zarr").exists()
+
+
+def test_a_function_that_cannot_travel_is_bad_input(tmp_path):
+    lock = threading.Lock()
+    with pytest.raises(InputError, match="cannot be sent to workers"):
+        sweep.run(small_spec(function=lambda x: lock), tmp_path / "x.zarr")
+
+
+def test_a_fingerprint_follows_the_data_that_a_function_uses():
+    class Model:
+        def __init__(self, weights):
+            self.weights = weights
+
+        def __call__(self, x):
+            return x @ self.weights
+
+    def variants(value):
+        weights = np.full(2000, 1.0)
+        weights[1000] = value
+        return [lambda x: x @ weights, lambda x, c=value: c * x, Model(weights), np.poly1d(weights)]
+
+    for one, same, other in zip(variants(2.0), variants(2.0), variants(3.0), strict=True):
+        assert fingerprint(one) == fingerprint(same) != fingerprint(other)
+    assert fingerprint(lambda x: np.sin(x)) != fingerprint(lambda x: np.cos(x))
+
+
+def test_across_python_versions_the_text_decides():
+    stored = {"python": "3.11", "content": "a", "text": "t"}
+    assert same_content(stored, {"python": "3.12", "content": "b", "text": "t"})
+    assert not same_content(stored, {"python": "3.12", "content": "a", "text": "u"})
