@@ -1,0 +1,78 @@
+"""Our value for each printed point, from what a folder holds."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from solvers.limits import MAX_M
+from sweep import api
+from sweep.errors import InputError
+from sweep.runlog import open_store
+from sweep.spec import Spec
+from sweep.studies.experiments import Experiment, experiments
+from sweep.studies.printed import Point, printed_points
+from sweep.studies.projections import stored_projections
+from sweep.variables import Status
+
+OK, NOT_RUN, SINGULAR, FAILED, OVER_LIMIT = "ok", "not run", "singular", "failed", "m too large"
+
+
+class Ours(NamedTuple):
+    state: str
+    value: float = math.nan
+    trials: int = 0  # that the value rests on; a truncation error needs none
+
+
+Comparison = dict[Point, Ours]
+
+
+def compare(folder: Path, max_n: int | None = None) -> Comparison:
+    """Every printed point up to `max_n`, in the paper's order."""
+    found = {point: Ours(OK, value) for point, value in stored_projections(folder).items()}
+    for experiment in experiments(full=True, max_n=max_n):
+        if experiment.store(folder).exists():
+            dataset = _open(experiment, folder)
+            found |= {p: _from_store(p, experiment.spec, dataset) for p in experiment.points}
+    return {
+        point: found.get(point, Ours(OVER_LIMIT if point.m > MAX_M else NOT_RUN))
+        for point in printed_points()
+        if max_n is None or (point.n or point.m) <= max_n
+    }
+
+
+def _open(experiment: Experiment, folder: Path) -> xr.Dataset:
+    store = experiment.store(folder)
+    open_store(str(store))  # It refuses the stores of other commands.
+    dataset = api.open(store)
+    space = {"basis": experiment.spec.space.basis, "norm": "plain", "anisotropy": None}
+    for key, expected in space.items():
+        if (stored := dataset.attrs.get(key)) != expected:
+            raise InputError(
+                f"{store} is not from {experiment.name}: its {key} is {stored!r}, not {expected!r}"
+            )
+    return dataset
+
+
+def _from_store(point: Point, spec: Spec, dataset: xr.Dataset) -> Ours:
+    grid = spec.grid
+    labels = {"d": point.d, "s": grid.s[0], "n": point.n, "nodes": grid.nodes[0]}
+    labels |= {"m_rule": grid.m_rule[0], "function": point.function, "seed": spec.seeds.labels()}
+    try:
+        cell = dataset.sel(labels)
+    except KeyError:
+        return Ours(NOT_RUN)
+    if point.quantity == "truncation_error" and np.isfinite(cell.truncation_error):
+        return Ours(OK, float(cell.truncation_error))
+    statuses = cell.status.values
+    for status, state in ((Status.FAILED, FAILED), (Status.SINGULAR, SINGULAR)):
+        if (statuses == status).any():
+            return Ours(state)
+    values = cell[point.quantity.removesuffix("_mean").removesuffix("_max")].values
+    # A mean or a maximum over some of the seeds would pass for one over all.
+    if (statuses != Status.OK).any() or np.isnan(values).any():
+        return Ours(NOT_RUN)
+    value = values.max() if point.quantity.endswith("_max") else values.mean()
+    return Ours(OK, float(value), len(values))

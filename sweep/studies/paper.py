@@ -1,0 +1,40 @@
+"""Plan or run the paper's experiments, one store after the other."""
+
+import sys
+from pathlib import Path
+
+from sweep.errors import InputError
+from sweep.execution.clusters import ClusterChoice, check_fit
+from sweep.forecast import forecast_lines
+from sweep.plan import make_plan
+from sweep.runner import Options, run_plan
+from sweep.studies.experiments import experiments
+from sweep.studies.projections import LAPTOP_M, compute_projections, projection_points
+
+
+def forecast(full: bool, max_n: int | None, cluster: ClusterChoice) -> str:
+    return "\n\n".join(
+        "\n".join([experiment.name, *forecast_lines(make_plan(experiment.spec), cluster)])
+        for experiment in experiments(full, max_n)
+    )
+
+
+def run_paper(folder: Path, full: bool, max_n: int | None, options: Options) -> int:
+    """Compute what the folder lacks. Returns the number of failed trials."""
+    plans = {e.store(folder): make_plan(e.spec) for e in experiments(full, max_n)}
+    for plan in plans.values():  # now, not after the experiments before it
+        check_fit(plan.groups, options.cluster.known_memory())
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as a folder: {error.strerror}") from None
+
+    failed = 0
+    for store, plan in plans.items():
+        print(store, file=sys.stderr, flush=True)
+        if failures := run_plan(plan, store, options).failed:
+            print(f"Failed trials: {failures:,}; see `sweep status {store}`.", file=sys.stderr)
+            failed += failures
+    caps = [cap for cap in (max_n, None if full else LAPTOP_M) if cap is not None]
+    compute_projections(folder, [p for p in projection_points() if all(p.m <= c for c in caps)])
+    return failed
