@@ -16,6 +16,13 @@ def blocks(total: int, size: int, start: int = 0) -> Iterator[slice]:
     return (slice(first, min(first + size, total)) for first in range(start, total, size))
 
 
+def aligned_empty(shape: tuple[int, int], dtype: type) -> Array:
+    """An array that starts on a cache line: a vector load that straddles two costs double."""
+    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, dtype=np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
 def dagger(matrices: Array) -> Array:
     """The conjugate transpose over the last two axes."""
     return np.swapaxes(matrices, -1, -2).conj()

@@ -9,10 +9,22 @@ from solvers.limits import MAX_DENSE_ENTRIES
 from solvers.nodes.base import Nodes
 from solvers.span import Span
 
+_CHOLESKY_CONDITION = 20  # of H: the rounding then stays far below `Factored.accuracy`
+
 
 def fits_in_memory(span: Span, n: int) -> bool:
     """Whether L, with a few complex m x m matrices, stays within the limit."""
     return (n + 8 * span.size) * span.closed.size <= MAX_DENSE_ENTRIES
+
+
+def _qr_in_place(matrix: Array) -> tuple[Array, Array]:
+    """Cholesky is several times faster than Householder, but squares the condition number."""
+    gram = matrix.T @ matrix
+    low, high = np.linalg.eigvalsh(gram)[[0, -1]]
+    if not low * _CHOLESKY_CONDITION > high:
+        return linalg.qr(matrix, mode="economic", overwrite_a=True, check_finite=False)
+    triangle = linalg.cholesky(gram, overwrite_a=True, check_finite=False)
+    return linalg.blas.dtrsm(1, triangle, matrix, side=1, overwrite_b=True), triangle
 
 
 class Factored:
@@ -21,7 +33,7 @@ class Factored:
     def __init__(self, span: Span, nodes: Nodes) -> None:
         self.n = len(nodes.points)
         real = span.real_values(nodes.points, nodes.scales).T
-        columns, triangle = linalg.qr(real, mode="economic", overwrite_a=True, check_finite=False)
+        columns, triangle = _qr_in_place(real)
         self.z: Array = columns.T
         self._rotation, self._triangle = np.linalg.qr(span.times_u(triangle))
 

@@ -13,7 +13,7 @@ from solvers.errors import SingularError
 from solvers.functions.base import Function
 from solvers.nodes.base import NodeBatch
 from solvers.problem import SMALL_M, Problem
-from solvers.worst_case.integration import integration_bracket
+from solvers.worst_case.integration import cubature_rows, integration_bracket
 from solvers.worst_case.recovery import Recovery
 
 _MEASURES = {
@@ -127,13 +127,15 @@ class _Run:
         self._record_errors(np.array([place]), corrections)
 
     def _bracket(self, place: int, problem: Problem) -> None:
-        recovery = Recovery(problem)
+        integrates = "worst_case_integration" in self.quantities
+        recovery = Recovery(problem, cubature_rows(problem) if integrates else None)
         for which, cell in enumerate(self.cells):
             if "worst_case" in self.quantities:
                 bracket = recovery.bracket(cell.space, self.tolerance)
                 self._record_pair("worst_case", (which, place), bracket)
-            if "worst_case_integration" in self.quantities:
-                bracket = integration_bracket(problem, cell.space, self.tolerance)
+            if integrates:
+                form = recovery.passenger_forms.get(cell.space)
+                bracket = integration_bracket(problem, cell.space, self.tolerance, form)
                 self._record_pair("worst_case_integration", (which, place), bracket)
 
     def _record_pair(self, quantity: str, where: tuple, pair: Array | Sequence[float]) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers.arrays import Array
+from solvers.bases.circle import unit_circle
 from solvers.bases.trigonometric import TrigonometricBasis
 from solvers.index_sets import frequencies
 
@@ -14,6 +15,9 @@ class Fourier(TrigonometricBasis):
     def peak(self, degrees: Array) -> Array:
         return np.ones_like(degrees)
 
+    def quantile(self, u: Array) -> Array:
+        return u
+
     def turns(self, x: Array) -> Array:
         return x
 
@@ -21,5 +25,4 @@ class Fourier(TrigonometricBasis):
         return [(frequencies(ranks), np.ones(len(ranks)))]
 
     def recurrence_arguments(self, x: Array) -> tuple[Array, Array]:
-        angles = 2 * np.pi * (x - np.rint(x))  # the smaller the angle, the smaller its rounding
-        return np.cos(angles), np.sin(angles)
+        return unit_circle(np.ascontiguousarray(x, dtype=np.float64))

@@ -7,13 +7,13 @@ degree 7, and the bits of t are the address of its piece.
 import numpy as np
 from numba import njit
 
-from solvers.arrays import Array
+from solvers.arrays import Array, aligned_empty
 from solvers.kernels.base import AxisKernel
+from solvers.kernels.piecewise import TERMS, evaluate_eight
 from solvers.series import SMOOTH_FROM, Term, oscillating_tail, smooth_tail
 
 _OCTAVES = 64  # nodes closer than 2^-64 count as equal
 _PIECE_BITS = 5
-_TERMS = 8
 _SHIFT = 52 - _PIECE_BITS
 _FIRST_PIECE = (1023 - _OCTAVES) << _PIECE_BITS
 _SUMMED_DIRECTLY = 16
@@ -23,7 +23,7 @@ def tabulate(eigenvalue: Term, decay: float) -> Array:
     """Polynomial coefficients for each piece of (0, 1/2], after one row for t = 0."""
     pieces = np.arange(((_OCTAVES - 1) << _PIECE_BITS) + 2)
     edges = ((pieces + _FIRST_PIECE) << _SHIFT).view(np.float64)
-    local = np.polynomial.chebyshev.chebpts1(_TERMS)
+    local = np.polynomial.chebyshev.chebpts1(TERMS)
     angles = 2 * np.pi * (edges[:-1, None] + np.diff(edges)[:, None] * (local + 1) / 2)
 
     values = oscillating_tail(eigenvalue, _SUMMED_DIRECTLY, angles).real
@@ -33,12 +33,14 @@ def tabulate(eigenvalue: Term, decay: float) -> Array:
 
     # Only the small variation within a piece goes through the ill-conditioned monomial basis.
     means = values.mean(axis=1)
-    table = np.zeros((len(edges), _TERMS))
+    table = aligned_empty((len(edges), TERMS), np.float64)
+    table[0] = 0
     table[1:] = np.linalg.solve(np.vander(local, increasing=True), values.T - means).T
     table[1:, 0] += means
     head = eigenvalue(np.arange(1.0, SMOOTH_FROM)).sum()
     table[0, 0] = head + smooth_tail(eigenvalue, SMOOTH_FROM, decay)
-    return 2 * table
+    table *= 2
+    return table
 
 
 class PeriodicKernel(AxisKernel):
@@ -57,7 +59,7 @@ class PeriodicKernel(AxisKernel):
 
 @njit(cache=True, nogil=True, fastmath={"contract"}, inline="always")
 def _look_up(table: Array, shift: float, turns: Array, work: Array, pieces: Array) -> None:
-    """work = the function at shift + turns. The first loop vectorises; the second cannot."""
+    """work = the function at shift + turns. `work` and `pieces` are padded to whole eights."""
     bits = work.view(np.int64)
     for j in range(len(turns)):
         t = shift + turns[j]
@@ -66,17 +68,15 @@ def _look_up(table: Array, shift: float, turns: Array, work: Array, pieces: Arra
         pieces[j] = max((bits[j] >> _SHIFT) - _FIRST_PIECE + 1, 0)
         bits[j] = ((bits[j] & ((1 << _SHIFT) - 1)) << _PIECE_BITS) | (1024 << 52)  # in [2, 4)
     for j in range(len(turns)):
-        c, u = table[pieces[j]], work[j] - 3
-        square = u * u
-        low = (c[0] + c[1] * u) + (c[2] + c[3] * u) * square
-        high = (c[4] + c[5] * u) + (c[6] + c[7] * u) * square
-        work[j] = low + high * (square * square)
+        work[j] -= 3
+    for j in range(0, len(turns), TERMS):
+        evaluate_eight(table, pieces, work, j)
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
 def _multiply_into(tile: Array, table: Array, rows: Array, columns: Array, even: bool) -> None:
-    kappa, mirrored = np.empty(len(columns)), np.empty(len(columns))
-    pieces = np.empty(len(columns), dtype=np.uint64)
+    padded = len(columns) + TERMS
+    kappa, mirrored, pieces = np.zeros(padded), np.zeros(padded), np.zeros(padded, dtype=np.int64)
     for i in range(len(rows)):
         _look_up(table, -rows[i], columns, kappa, pieces)
         if even:

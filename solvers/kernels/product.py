@@ -41,15 +41,19 @@ class ProductKernel:
             axes.append(axis)
         return cls(axes, space.system.has_constant, scales)
 
-    def form(self, vectors: Array) -> Array:
-        """V K V^T for real row vectors V, from the tiles on and above the diagonal."""
-        half = np.zeros((len(vectors), len(vectors)))
+    def forms(self, *sets: Array) -> list[Array]:
+        """V K V^T for each set V of real row vectors, in one pass over half of the tiles."""
+        halves = [np.zeros((len(vectors), len(vectors))) for vectors in sets]
         for rows in blocks(self._size, _TILE):
-            images = vectors[:, rows] @ self._tile(rows, rows) / 2
+            tile = self._tile(rows, rows) / 2
+            images = [vectors[:, rows] @ tile for vectors in sets]
             for columns in blocks(self._size, _TILE, start=rows.stop):
-                images += vectors[:, columns] @ self._tile(columns, rows)
-            half += vectors[:, rows] @ images.T
-        return half + half.T
+                tile = self._tile(columns, rows)
+                for image, vectors in zip(images, sets, strict=True):
+                    image += vectors[:, columns] @ tile
+            for half, image, vectors in zip(halves, images, sets, strict=True):
+                half += vectors[:, rows] @ image.T
+        return [half + half.T for half in halves]
 
     def _tile(self, rows: slice, columns: slice) -> Array:
         shape = (rows.stop - rows.start, columns.stop - columns.start)

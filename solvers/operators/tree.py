@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numba import njit
 
-from solvers.arrays import Array, blocks
+from solvers.arrays import Array, aligned_empty, blocks
 from solvers.bases.base import RecurrentBasis
 from solvers.bases.recurrence import Recurrence, fill_table
 from solvers.nodes.base import Nodes
@@ -55,12 +55,6 @@ def _grow_tree(span: Span) -> tuple[Array, _Tree]:
     starts = np.append(0, np.cumsum(np.bincount(family[parents])))
     arrays = (depths, rows[heads], starts, rows[order], np.cumsum([0, *span.indices.counts]))
     return order, _Tree(*(array.astype(np.uint32) for array in arrays))
-
-
-def _aligned_rows(rows: int, dtype: type) -> Array:
-    """Rows of one block each, on cache-line boundaries: a load that straddles two costs double."""
-    raw = np.empty(rows * BLOCK_BYTES + 64, dtype=np.uint8)
-    return raw[-raw.ctypes.data % 64 :][: rows * BLOCK_BYTES].view(dtype).reshape(rows, -1)
 
 
 class TreeOperator(RealOperator):
@@ -110,6 +104,7 @@ class TreeOperator(RealOperator):
         ordered: Array = np.ascontiguousarray(coefficients[:, self._order], dtype=dtype)
         vectors = 0 if len(ordered) and len(samples) else max(len(ordered), len(samples))
         table_rows, levels = int(self._tree.axis_starts[-1]), int(self._tree.depths.max()) + 2
+        lanes = BLOCK_BYTES // ordered.itemsize
 
         def sweep_slice(part: slice) -> Array:
             sums = np.zeros((vectors, len(self._order)))
@@ -119,7 +114,7 @@ class TreeOperator(RealOperator):
                 (self._p, self._q, self._scales),
                 self._recurrence,
                 self._tree,
-                (_aligned_rows(table_rows, dtype), _aligned_rows(levels, dtype)),
+                (aligned_empty((table_rows, lanes), dtype), aligned_empty((levels, lanes), dtype)),
                 ordered,
                 samples,
                 sums,

@@ -31,13 +31,25 @@ def kernel_seconds(space: Space, n: int) -> float:
     return 2e-9 * lookups if lookups <= _MOST_KERNEL_LOOKUPS else math.inf
 
 
-def integration_bracket(problem: Problem, space: Space, tolerance: float) -> Bracket:
+def cubature_rows(problem: Problem) -> Array:
+    """The real vectors whose form with the kernel the bracket may need."""
+    return np.array([problem.scaled_cubature.real, problem.scaled_cubature.imag])
+
+
+def integration_bracket(
+    problem: Problem, space: Space, tolerance: float, form: Array | None = None
+) -> Bracket:
+    """`form` is that of `cubature_rows`, if it is known. It saves time and changes no value."""
     sizes = series_sizes(space, problem.span.size, problem.n)
     found = _by_series(problem, space, sizes[0])
     kernel_left = kernel_seconds(space, problem.n) < math.inf
+    first_remainder = math.sqrt(found.upper**2 - found.lower**2)
 
-    def is_cheap(size: int) -> bool:
-        return not kernel_left or size <= 8 * space.d * problem.n
+    def is_worth_trying(size: int) -> bool:
+        """Instead of the kernel. Building the index set of a hopeless size is dear too."""
+        at_best = first_remainder * (sizes[0] / size) ** max(space.smoothness)
+        hopeful = math.hypot(found.lower, at_best) <= found.lower * (1 + tolerance)
+        return not kernel_left or (hopeful and size <= 8 * space.d * problem.n)
 
     def suffices(size: int) -> bool:
         remainder = _remainder(problem, space, space.span(size))
@@ -45,10 +57,10 @@ def integration_bracket(problem: Problem, space: Space, tolerance: float) -> Bra
 
     untried = sizes[1:]
     while found.width > tolerance and (kernel_left or untried):
-        size = first_that(filter(is_cheap, untried), suffices)
+        size = first_that(filter(is_worth_trying, untried), suffices)
         if size is None and kernel_left:
             kernel_left = False
-            found = found.within(_by_kernel(problem, space, found.upper))
+            found = found.within(_by_kernel(problem, space, found.upper, form))
             continue
         size = size or untried[-1]
         untried = [larger for larger in untried if larger > size]
@@ -93,7 +105,7 @@ def _by_series(problem: Problem, space: Space, size: int) -> Bracket:
     return bracket.widened(problem.accuracy, rounding)
 
 
-def _by_kernel(problem: Problem, space: Space, known_upper: float) -> Bracket:
+def _by_kernel(problem: Problem, space: Space, known_upper: float, form: Array | None) -> Bracket:
     """Integral of the kernel, minus twice its cubature in one variable, plus that in both."""
     scaled = problem.scaled_cubature
     kernel = ProductKernel.at(space, *problem.nodes[:2])
@@ -102,7 +114,7 @@ def _by_kernel(problem: Problem, space: Space, known_upper: float) -> Bracket:
         return Bracket(0.0, math.inf)
     double_integral, embedding, cut_off = _mean_embedding(problem, space)
     weights = problem.cubature().real
-    double_sum = np.trace(kernel.form(np.array([scaled.real, scaled.imag])))
+    double_sum = np.trace(kernel.forms(cubature_rows(problem))[0] if form is None else form)
     square = double_integral - 2 * weights @ embedding + double_sum
     noise += 16 * space.d * EPSILON * (double_integral + 2 * np.abs(weights) @ np.abs(embedding))
     bracket = Bracket(math.sqrt(max(square - noise, 0)), math.sqrt(square + noise))

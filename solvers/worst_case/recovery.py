@@ -53,10 +53,15 @@ class _Moment(NamedTuple):
 
 
 class Recovery:
-    """The brackets of one trial. Values of s that share it also share the aliases."""
+    """The brackets of one trial. Values of s that share it also share the aliases.
 
-    def __init__(self, problem: Problem) -> None:
+    The kernel's entries are dear, so a pass over them also takes the form of `passengers`.
+    """
+
+    def __init__(self, problem: Problem, passengers: Array | None = None) -> None:
         self.problem = problem
+        self.passengers = np.empty((0, problem.n)) if passengers is None else passengers
+        self.passenger_forms: dict[Space, Array] = {}
         self._overlaps: dict[Span, Array] = {}
 
     def bracket(self, space: Space, tolerance: float) -> Bracket:
@@ -166,7 +171,10 @@ class _Refinement:
             power > 1 or 2 * kernel.noise >= self._trace(largest_size) * self.unit
         ):
             return False
-        self.moments.append(_Moment(kernel.form(self.factored.z), kernel.noise))
+        form, passenger_form = kernel.forms(self.factored.z, self.recovery.passengers)
+        self.moments.append(_Moment(form, kernel.noise))
+        if power == 1:
+            self.recovery.passenger_forms[self.space] = passenger_form
         return True
 
     def _aliases(self, size: int) -> tuple[Array, Array]:

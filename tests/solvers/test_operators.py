@@ -1,7 +1,9 @@
+import mpmath
 import numpy as np
 import pytest
 
 from solvers import Nodes, Space
+from solvers.bases.circle import unit_circle
 from solvers.operators.choice import OPERATORS
 from solvers.operators.lattice import LatticeOperator
 from solvers.operators.tree import TreeOperator
@@ -65,3 +67,11 @@ def test_threads_do_not_change_a_bit():
     one, three = (TreeOperator(space.span(90), nodes, threads) for threads in (1, 3))
     np.testing.assert_array_equal(one.rough_gram(c), three.rough_gram(c))
     np.testing.assert_array_equal(one.forward(c), three.forward(c))
+
+
+def test_the_unit_circle_is_right_to_rounding():
+    turns = np.append(np.random.default_rng(0).uniform(-1, 2, 300), np.arange(-8, 17) / 8)
+    with mpmath.workdps(30):
+        exact = np.array([complex(mpmath.expjpi(2 * mpmath.mpf(t))) for t in turns])
+    cosines, sines = unit_circle(turns)
+    np.testing.assert_allclose(cosines + 1j * sines, exact, rtol=0, atol=3e-16)

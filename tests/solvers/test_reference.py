@@ -119,7 +119,7 @@ def test_the_kernel_gives_the_wrap_around_discrepancy(d):
     nodes = np.random.default_rng(d).random((900, d))
     table = tabulate(lambda k: 3 / (8 * np.pi**2 * k**2), 2)
     kernel = ProductKernel([PeriodicKernel(table, x, even=False) for x in nodes.T], True, None)
-    square = kernel.form(np.full((1, 900), 1 / 900)).item()
+    square = kernel.forms(np.full((1, 900), 1 / 900))[0].item()
     assert (4 / 3) ** d * square == pytest.approx(qmc.discrepancy(nodes, method="WD"), rel=1e-8)
 
 
