@@ -1,0 +1,67 @@
+"""Print the tables of docs/performance.md. Name parts to run only those."""
+
+import argparse
+from collections.abc import Iterable, Iterator
+from operator import attrgetter
+
+from benchmarks import brackets, driver, growth, large, ours, small
+
+TARGETS = {
+    "dense": large.dense,
+    "finufft": large.finufft,
+    "product": large.product,
+    "cores": large.cores,
+    "seeds": small.seeds,
+    "brackets": brackets.against_dense,
+    "sharing": large.sharing,
+    "help": small.start_up,
+}
+TABLES = {
+    "growth": growth.table,
+    "driver": lambda: [("The driver", "Measured"), *driver.run()],
+    "largest-brackets": brackets.largest,
+}
+
+
+def _targets(names: list[str]) -> Iterator[tuple[str, ...]]:
+    yield "Work", "Ours", "Rival", "Result", "Target", "Met"
+    for name in names:
+        for *texts, met in TARGETS[name]():
+            yield *texts, "" if met is None else "yes" if met else "**no**"
+
+
+def _planner() -> Iterator[tuple[str, ...]]:
+    yield f"Planned over measured, {len(ours.FORECASTS)} cases", "Ratio", "Case"
+    for what in ("time", "memory"):
+        ratio = attrgetter(f"{what}_ratio")
+        for end, choose in {"least": min, "greatest": max}.items():
+            forecast = choose(ours.FORECASTS, key=ratio)
+            yield f"{what}, {end}", f"{ratio(forecast):.2f}", forecast.case
+
+
+def _print(rows: Iterable[tuple[str, ...]]) -> None:
+    for number, row in enumerate(rows):
+        print(f"| {' | '.join(row)} |", flush=True)
+        if number == 0:
+            print("|---" * len(row) + "|")
+    print()
+
+
+def main() -> None:
+    parts = [*TARGETS, *TABLES]
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("part", nargs="*", help=", ".join(parts))
+    chosen = parser.parse_args().part or parts
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"unknown part {min(unknown)!r}; choose from {', '.join(parts)}")
+    if targets := [name for name in chosen if name in TARGETS]:
+        _print(_targets(targets))
+    for name in chosen:
+        if name in TABLES:
+            _print(TABLES[name]())
+    if ours.FORECASTS:
+        _print(_planner())
+
+
+if __name__ == "__main__":
+    main()
