@@ -1,6 +1,7 @@
 """FINUFFT on the bounding box. The box holds few unused frequencies only for d <= 2."""
 
 import math
+from importlib.util import find_spec
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ from solvers.span import Span
 
 # Beyond this many modes on an axis, single precision cannot place the nodes well enough.
 _MOST_SINGLE_MODES = 4000
+# Its wheels hold FFTW, whose licence does not suit everyone. Without it, another operator serves.
+_INSTALLED = find_spec("finufft") is not None
 
 
 class _Precision(NamedTuple):
@@ -45,7 +48,7 @@ class NufftOperator(Operator):
 
     @staticmethod
     def seconds(span: Span, n: int, lattice: bool) -> float:
-        if not isinstance(span.basis, TrigonometricBasis) or span.indices.d > 2:
+        if not (_INSTALLED and isinstance(span.basis, TrigonometricBasis) and span.indices.d <= 2):
             return np.inf
         return 3e-3 + 7e-8 * n * span.indices.d + 6e-8 * math.prod(_box(span))
 
