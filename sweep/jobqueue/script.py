@@ -6,8 +6,17 @@ from functools import cache
 from pathlib import Path
 from unittest import mock
 
+from distributed.comm import get_address_host
+
 from sweep.execution.local import WORKER_ENVIRONMENT
 from sweep.jobqueue.settings import Settings
+
+# Prints the address from which this node reaches a host. It sends nothing.
+_OWN_ADDRESS = (
+    "import socket, sys; "
+    "*kind, _, peer = socket.getaddrinfo(sys.argv[1], 1, type=socket.SOCK_DGRAM)[0]; "
+    "s = socket.socket(*kind); s.connect(peer); print(s.getsockname()[0])"
+)
 
 
 def job_script(
@@ -32,7 +41,7 @@ def job_script(
         walltime=system.walltime_format.format(hours=hours, minutes=minutes, seconds=seconds),
         job_extra_directives=[*system.directives, *settings.job_extra_directives],
         job_directives_skip=settings.job_directives_skip,
-        job_script_prologue=_prologue(settings, log),
+        job_script_prologue=_prologue(settings, scheduler, log),
         python=_shell_path(settings.python),
         local_directory=local_directory and _shell_path(local_directory),
         interface=settings.interface and shlex.quote(settings.interface),
@@ -50,14 +59,16 @@ def _job_class(cluster_class: str) -> type:
     return getattr(dask_jobqueue, cluster_class).job_cls
 
 
-def _prologue(settings: Settings, log: Path) -> list[str]:
+def _prologue(settings: Settings, scheduler: str, log: Path) -> list[str]:
     environment = WORKER_ENVIRONMENT | {"NUMBA_NUM_THREADS": settings.cores // settings.processes}
+    host = shlex.quote(get_address_host(scheduler))
     return [
         # Unlike the queue's own log, this one has a known name and is there while the job runs.
         f"exec >>{shlex.quote(str(log))} 2>&1",
         f"cd {shlex.quote(str(Path.cwd()))}",
         *(f"export {name}={value}" for name, value in environment.items()),
         *settings.job_script_prologue,
+        f"own_address=$({_shell_path(settings.python)} -c '{_OWN_ADDRESS}' {host}) || exit",
     ]
 
 
@@ -67,6 +78,8 @@ def _worker_arguments(settings: Settings, tls_files: Mapping[str, Path]) -> list
     arguments = ["--lifetime", f"{settings.lifetime}s", "--lifetime-stagger", f"{stagger}s"]
     # Even without a dashboard a worker serves HTTP, by default on every interface.
     arguments += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    if not settings.interface:
+        arguments += ["--host", '"$own_address"']  # Or its nanny listens on every interface.
     for option, file in tls_files.items():
         arguments += [f"--tls-{option}", shlex.quote(str(file))]
     return arguments

@@ -56,7 +56,10 @@ def test_a_job_script_runs_with_awkward_paths(tmp_path, monkeypatch):
     monkeypatch.chdir(folder)
     python = folder / "my python"
     report = "import json, os, sys; print(json.dumps([sys.argv, dict(os.environ), os.getcwd()]))"
-    python.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} -c "{report}" "$@"\n')
+    python.write_text(
+        f'#!/bin/sh\n[ "$1" = -m ] && set -- -c "{report}" "$@"\n'
+        f'exec {shlex.quote(sys.executable)} "$@"\n'
+    )
     python.chmod(0o755)
     extra = {
         "python": "~/my python",
@@ -71,6 +74,7 @@ def test_a_job_script_runs_with_awkward_paths(tmp_path, monkeypatch):
     arguments, environment, cwd = json.loads((folder / "log").read_text())
     following = dict(zip(arguments, arguments[1:], strict=False))
     assert following["--local-directory"] == "/fast disk/dask"
+    assert following["--host"] == "127.0.0.1"
     assert following["--tls-key"] == str(keys["key"])
     assert (environment["OPENBLAS_NUM_THREADS"], environment["NUMBA_NUM_THREADS"]) == ("1", "2")
     assert Path(cwd) == folder
