@@ -1,0 +1,128 @@
+"""The store of `sweep rare`: every replica, and the probabilities that they give."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from os import PathLike
+
+import numpy as np
+import xarray as xr
+
+from solvers.splitting import Replica
+from storage import Layout, Variable, Writer, locate, open_writer
+from sweep.errors import InputError
+from sweep.plan import Plan, PlannedCell
+from sweep.rare.interval import combine
+from sweep.results.contents import Contents, respelled, union
+from sweep.statistics.trials import LONG_NAMES
+from sweep.variables import CELL_AXES, COORDINATES, VARIABLES, Status
+
+_REPLICA = (*CELL_AXES, "replica")
+_COORDINATES = [
+    *(COORDINATES[name] for name in (*CELL_AXES, "deterministic")),
+    Variable("replica", ("replica",), "int64", "number of the replica", 0),
+]
+_RESULTS = [
+    *(Variable(n, CELL_AXES, "float64", LONG_NAMES[n]) for n in ("probability", "low", "high")),
+    Variable("failures", CELL_AXES, "int64", "replicas that reached the event", 0),
+    Variable("trials", CELL_AXES, "int64", "independent replicas", 0),
+    Variable("doubtful", CELL_AXES, "bool", "whether the interval may be too narrow", False),
+]
+_VARIABLES = [
+    *_COORDINATES,
+    *_RESULTS,
+    replace(VARIABLES["status"], dims=_REPLICA, long_name="state of the replica"),
+    Variable("estimate", _REPLICA, "float64", "the replica's estimate; 0 if it stopped short"),
+    Variable("ceiling", _REPLICA, "float64", "estimated probability of the last level reached"),
+    Variable("stages", _REPLICA, "float64", "number of levels"),
+]
+
+
+class ReplicaStore:
+    def __init__(self, writer: Writer, plan: Plan) -> None:
+        self._writer = writer
+        self._places = {}
+        for axis in CELL_AXES:
+            labels, stored = getattr(plan.spec.grid, axis), writer.coordinate(axis)
+            spelt = respelled(np.array(labels), stored) if axis == "m_rule" else np.array(labels)
+            self._places[axis] = dict(zip(labels, locate(spelt, stored).tolist(), strict=True))
+
+    def ask(self, cells: Sequence[PlannedCell], count: int, floor: float) -> list[int]:
+        """Which of the first `count` replicas a cell lacks, or has stopped above this `floor`."""
+        replicas = np.arange(count)
+        lacking = np.zeros(count, dtype=bool)
+        for row in map(self._row, cells):
+            status, estimate, ceiling = (
+                self._writer.read(name, row, replicas) for name in ("status", "estimate", "ceiling")
+            )
+            missing = status != Status.OK
+            self._writer.write("status", row, replicas[missing], Status.PENDING.value)
+            lacking |= missing | ((estimate == 0) & (ceiling >= floor))
+        return replicas[lacking].tolist()
+
+    def record(self, cells: Sequence[PlannedCell], replica: int, outcome: Replica) -> None:
+        place = np.array([replica])
+        for row in map(self._row, cells):
+            # A replica is run again for a new s, and a higher floor must not cut the old one short.
+            done = self._writer.read("status", row, place) == Status.OK
+            if not done or self._writer.read("stages", row, place) < outcome.stages:
+                for name, value in (outcome._asdict() | {"status": Status.OK.value}).items():
+                    self._writer.write(name, row, place, value)
+
+    def flush(self) -> None:
+        self._writer.flush()
+
+    def save_probabilities(self, confidence: float) -> xr.Dataset:
+        """Combine the finished replicas of every cell, and store and return the result."""
+        writer = self._writer
+        writer.flush()
+        finished = np.asarray(writer.array("status")[:]) == Status.OK
+        estimates, ceilings = (
+            np.where(finished, writer.array(name)[:], np.nan) for name in ("estimate", "ceiling")
+        )
+        results = combine(estimates, ceilings, writer.attrs["particles"], confidence)
+        coordinates = {v.name: writer.coordinate(v.name) for v in _COORDINATES}
+        with writer.extended(Layout(_VARIABLES, coordinates, {"confidence": confidence})):
+            for name, values in results.items():
+                for row in np.ndindex(values.shape[:-1]):
+                    writer.write(name, row, np.arange(values.shape[-1]), values[row])
+        return xr.Dataset(
+            {v.name: (v.dims, results[v.name], {"long_name": v.long_name}) for v in _RESULTS},
+            coords={axis: coordinates[axis].tolist() for axis in CELL_AXES}
+            | {"deterministic": ("nodes", coordinates["deterministic"])},
+            attrs={name: writer.attrs[name] for name in ("event", "confidence", "particles")},
+        )
+
+    def _row(self, cell: PlannedCell) -> tuple[int, ...]:
+        return tuple(self._places[axis][getattr(cell.labels, axis)] for axis in CELL_AXES)
+
+
+@contextmanager
+def open_replicas(
+    path: str | PathLike[str], plan: Plan, replicas: int, particles: int
+) -> Iterator[ReplicaStore]:
+    """Lock the store, and extend it to the plan's cells and to this many replicas."""
+    with open_writer(path, _VARIABLES, last=["status"]) as writer:
+        name = writer.location.name
+        if "replica" not in writer:
+            raise InputError(f"{name} holds an ordinary sweep; choose another store")
+        if writer.attrs.get("particles", particles) != particles:
+            raise InputError(
+                f"{name} was run with {writer.attrs['particles']} particles, not {particles}. "
+                "Add replicas, or use another store."
+            )
+        joined = union(_cells_only(Contents.of_store(writer)), _cells_only(Contents.of_plan(plan)))
+        count = max(replicas, len(writer.coordinate("replica")))
+        labels = joined.coordinates | {"replica": np.arange(count)}
+        attrs = {"kind": "rare", "event": "unstable", "particles": int(particles)}
+        attrs = joined.attrs | attrs | {"coordinates": "deterministic"}
+        with writer.extended(
+            Layout(_VARIABLES, {v.name: labels[v.name] for v in _COORDINATES}, attrs)
+        ):
+            pass
+        yield ReplicaStore(writer, plan)
+
+
+def _cells_only(contents: Contents) -> Contents:
+    unused = dict.fromkeys(("function", "estimated", "seed"), np.array([]))
+    return Contents(contents.name, contents.coordinates | unused, contents.attrs | {"sources": {}})
