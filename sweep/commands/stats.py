@@ -5,11 +5,13 @@ from typing import Annotated
 
 import typer
 
+from sweep.options import StoreArgument
+
 MAX_ROWS = 200
 
 
 def command(
-    store: Annotated[str, typer.Argument(help="The store of a sweep, finished or not.")],
+    store: StoreArgument,
     csv: Annotated[
         Path | None, typer.Option(help="Also write every estimate to this file.")
     ] = None,
@@ -29,6 +31,7 @@ def command(
         write_csv(found, csv)
     if found:
         typer.echo(f"In brackets: {100 * confidence:g}% confidence intervals.")
+        typer.echo("A number without one is a maximum, is exact, or rests on too few trials.")
     else:
         typer.echo(f"{store} holds no measured trial yet.")
     for finding in found:

@@ -65,7 +65,7 @@ def summarize(
     result = reduce_seeds(ds, [variable, f"{variable}_upper"], reduce)
     result = result.assign_coords(statistic=list(estimators))
     result.attrs = {"variable": variable, "confidence": confidence}
-    return labelled(result, singular="singular trials, left out")
+    return labelled(result)
 
 
 def require_per_trial(ds: xr.Dataset, variable: str) -> None:

@@ -10,7 +10,8 @@ from sweep.statistics import theory
 from sweep.statistics.estimates import summarize
 from sweep.statistics.events import EVENTS
 from sweep.statistics.rates import convergence_rates
-from sweep.variables import CELL_AXES
+from sweep.statistics.trials import require_seeds
+from sweep.variables import CELL_AXES, QUANTITY_VARIABLES
 
 ERRORS = ("worst_case_error", "worst_case_integration_error", "l2_error", "integration_error")
 LABELS = (*CELL_AXES, "function")
@@ -26,6 +27,7 @@ class Finding:
 
 
 def findings(ds: xr.Dataset, quantiles: Sequence[float], confidence: float) -> list[Finding]:
+    ds = asked_for(ds)
     return _supported(_summaries(ds, quantiles, confidence)) + [
         finding
         for part in (failure_findings, theory_findings, rate_findings)
@@ -33,17 +35,25 @@ def findings(ds: xr.Dataset, quantiles: Sequence[float], confidence: float) -> l
     ]
 
 
+def asked_for(ds: xr.Dataset) -> xr.Dataset:
+    """`ds` without the quantities that none of its specs measured."""
+    require_seeds(ds)
+    asked = {name for spec in ds.attrs["specs"] for name in spec["measure"]["quantities"]}
+    unasked = [v for name, names in QUANTITY_VARIABLES.items() if name not in asked for v in names]
+    return ds.drop_vars(unasked)
+
+
 def _summaries(ds: xr.Dataset, quantiles: Sequence[float], confidence: float) -> Iterator[Finding]:
     for name in (*ERRORS, "aliasing_error", "eig_min", "eig_max"):
         if name in ds:
-            rows = _rows(summarize(ds, name, quantiles, confidence))
+            rows = cell_rows(summarize(ds, name, quantiles, confidence))
             yield Finding(f"{name} over seeds", name, rows)
 
 
 def failure_findings(ds: xr.Dataset, confidence: float) -> list[Finding]:
     def finding(name: str) -> Finding:
         result = theory.failures_against_theory(ds, name, confidence)
-        rows = _rows(result.rename(probability="estimate")).assign(statistic="probability")
+        rows = cell_rows(result.rename(probability="estimate")).assign(statistic="probability")
         return Finding(f"Failure probability, {name}: {EVENTS[name].description}", name, rows)
 
     return _supported(finding(name) for name in EVENTS if _holds(ds, EVENTS[name].needs))
@@ -52,7 +62,9 @@ def failure_findings(ds: xr.Dataset, confidence: float) -> list[Finding]:
 def theory_findings(ds: xr.Dataset, confidence: float) -> list[Finding]:
     found = []
     if _holds(ds, theory.CONDITIONAL_MEAN_NEEDS):
-        rows = _rows(theory.conditional_mean(ds, confidence)).assign(statistic="stable_mean_square")
+        rows = cell_rows(theory.conditional_mean(ds, confidence)).assign(
+            statistic="stable_mean_square"
+        )
         title = "Mean of the squared worst-case error, given ‖H − I‖ ≤ 1/2"
         found.append(Finding(title, "worst_case_error", rows))
     for event in theory.CONSTANT_EVENTS:
@@ -60,7 +72,7 @@ def theory_findings(ds: xr.Dataset, confidence: float) -> list[Finding]:
         if _holds(ds, [*needs, "bound_constant"]):
             result = theory.empirical_constant(ds, event, confidence)
             title = f"Constant that would do in the bound on {needs[0]}"
-            found.append(Finding(title, needs[0], _rows(result).assign(statistic="constant")))
+            found.append(Finding(title, needs[0], cell_rows(result).assign(statistic="constant")))
     return _supported(found)
 
 
@@ -69,7 +81,7 @@ def rate_findings(ds: xr.Dataset, confidence: float) -> list[Finding]:
         result = convergence_rates(ds, name, confidence).rename(rate="estimate", model="statistic")
         result["statistic"] = ["rate", "rate_with_log"]
         title = f"Rate r of {name}: n^-r, and with the factor (log n)^(sd)"
-        return Finding(title, name, _rows(result).query("points > 1"))
+        return Finding(title, name, cell_rows(result).query("points > 1"))
 
     return _supported(finding(name) for name in ERRORS if name in ds)
 
@@ -78,7 +90,7 @@ def _holds(ds: xr.Dataset, names: Sequence[str]) -> bool:
     return all(name in ds for name in names)
 
 
-def _rows(result: xr.Dataset) -> pd.DataFrame:
+def cell_rows(result: xr.Dataset) -> pd.DataFrame:
     """The cells that rest on a trial."""
     order = [dim for dim in (*LABELS, "statistic") if dim in result.dims]
     rows = result.reset_coords(drop=True).to_dataframe(order).reset_index()

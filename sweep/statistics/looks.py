@@ -33,9 +33,12 @@ def check_confidence(confidence: float) -> None:
 def miss_probability(ds: xr.Dataset, confidence: float, also: Iterable[int] = ()) -> float:
     """The alpha of one interval, given the stopping rules of `ds` and the checkpoints `also`."""
     check_confidence(confidence)
-    looks = set(also)
+    looks, fixed = set(also), set()
     for spec in ds.attrs.get("specs", ()):
         seeds = spec.get("grid", {}).get("seeds")
         if isinstance(seeds, Mapping) and "event" in seeds:
             looks.update(checkpoints_to(int(seeds["max"])))
-    return (1 - confidence) / max(len(looks), 1)
+        else:
+            fixed.add(str(seeds))
+    # Beside a stopping rule, a spec with fixed seeds is one more place where a cell may end.
+    return (1 - confidence) / (len(looks) + len(fixed) if looks else 1)

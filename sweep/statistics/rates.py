@@ -24,8 +24,9 @@ def convergence_rates(
     """The rate r in error ≈ C·n^(−r) (`model` "power") and C·n^(−r)·(log n)^(sd) ("power_log").
 
     The fit is to the geometric mean over seeds, against the actual number of nodes. The result has
-    `rate`, `low`, `high`, and the `points` (values of n) and `trials` behind them. A rate needs two
-    points and a finite interval three. Choose the range with `ds.sel(n=slice(1000, None))`.
+    `rate`, `low`, `high`, the `points` (values of n) and `trials` behind them, and the `singular`
+    trials left out. A rate needs two points and a finite interval three. Choose the range with
+    `ds.sel(n=slice(1000, None))`.
     """
     require_per_trial(ds, variable)
     require(ds, ["n_nodes"], "A convergence rate")
@@ -47,6 +48,7 @@ def convergence_rates(
         vectorize=True,
     )
     result = xr.Dataset(dict(zip(("rate", "low", "high", "points", "trials"), fitted, strict=True)))
+    result["singular"] = curve.singular.sum("n")
     result.attrs = {"variable": variable, "confidence": confidence}
     return labelled(in_order(result), rate="convergence rate", points="values of n in the fit")
 
@@ -65,7 +67,8 @@ def _log_means(block: xr.Dataset, variable: str) -> xr.Dataset:
 
     centre, error, trials = log_mean(lower)
     columns = {"lower": centre, "upper": log_mean(upper)[0], "error": error.fillna(0)}
-    return xr.Dataset(columns | {"trials": trials, "n_nodes": block.n_nodes})
+    singular = independent(block, block.status == Status.SINGULAR).sum("seed")
+    return xr.Dataset(columns | {"trials": trials, "singular": singular, "n_nodes": block.n_nodes})
 
 
 def _fit(

@@ -30,6 +30,8 @@ def readable(finding: Finding) -> tuple[str, pd.DataFrame]:
     for name in _COUNTS:
         if name in cells and (name not in ("undecided", "singular") or cells[name].any()):
             table[name] = list(map(str, cells[name]))
+    if "doubtful" in cells and cells["doubtful"].any():
+        table["doubtful"] = list(map(_yes_or_no, cells["doubtful"]))
     for name in _THEORY:
         if name in cells:
             show = _yes_or_no if name == "theory_applies" else _number
@@ -79,6 +81,8 @@ def _yes_or_no(value: object) -> str:
 
 
 def _interval(estimate: float, low: float, high: float, bare: bool) -> str:
-    if bare or math.isnan(estimate) or low == high or (math.isinf(low) and math.isinf(high)):
+    if math.isnan(estimate):
+        return "-" if math.isnan(high) else f"< {_number(high)}"
+    if bare or low == high or (math.isinf(low) and math.isinf(high)):
         return _number(estimate)
     return f"{_number(estimate)} [{_number(low)}, {_number(high)}]"

@@ -10,12 +10,13 @@ from sweep.variables import CELL_AXES, Status
 
 BLOCK_VALUES = 2_000_000
 
-_LONG_NAMES = {
+LONG_NAMES = {
     "estimate": "estimate",
     "probability": "failure probability",
     "low": "lower end of the confidence interval",
     "high": "upper end of the confidence interval",
     "trials": "independent trials that the result rests on",
+    "singular": "singular trials, left out",
 }
 
 
@@ -28,6 +29,14 @@ def require(ds: xr.Dataset, names: Iterable[str], purpose: str) -> None:
         )
 
 
+def require_seeds(ds: xr.Dataset) -> None:
+    if "replica" in ds.coords:
+        raise InputError(
+            "This store was written by sweep rare and has no seeds. Its results are the variables "
+            "probability, low and high; the same sweep rare command prints them."
+        )
+
+
 def reduce_seeds(
     ds: xr.Dataset, names: Iterable[str], reduce: Callable[[xr.Dataset], xr.Dataset]
 ) -> xr.Dataset:
@@ -36,6 +45,7 @@ def reduce_seeds(
     A block holds `status` and those of `names` that exist.
     """
     require(ds, ["status"], "A statistic over seeds")
+    require_seeds(ds)
     ds = ds[["status", *(name for name in dict.fromkeys(names) if name in ds)]]
     ds = ds.drop_vars("seed", errors="ignore")  # every operation would copy and compare the labels
     if "seed" not in ds.dims:
@@ -112,7 +122,7 @@ def bracket(block: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray]:
 
 def labelled(ds: xr.Dataset, **long_names: str) -> xr.Dataset:
     """Give the variables of a result their own long_name in place of their sources' attributes."""
-    for name, long_name in (_LONG_NAMES | long_names).items():
+    for name, long_name in (LONG_NAMES | long_names).items():
         if name in ds:
             ds[name].attrs = {"long_name": long_name}
     return ds

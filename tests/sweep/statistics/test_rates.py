@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 from sweep.statistics import convergence_rates
-from tests.sweep.statistics.synthetic import OK, PENDING, dataset
+from tests.sweep.statistics.synthetic import OK, PENDING, SINGULAR, dataset
 
 N = xr.DataArray([100, 300, 1000, 3000, 10000], dims="n")
 
@@ -54,3 +54,11 @@ def test_too_few_points():
 
     assert fit(1).rate.isnull()
     assert (fit(2).rate.item(), fit(2).high.item()) == pytest.approx((1, np.inf))
+
+
+def test_singular_trials_are_left_out_and_counted():
+    ds = dataset(3, n=[10, 100, 1000], status=[OK, OK, SINGULAR])
+    ds["worst_case_error"] = (ds.n**-1.5).where(ds.status == OK)
+    result = convergence_rates(ds).sel(model="power")
+    assert result.rate.item() == pytest.approx(1.5)
+    assert (result.trials.item(), result.singular.item()) == (6, 3)

@@ -87,3 +87,11 @@ def test_every_function_must_be_precise():
 def test_bad_targets(change, message):
     with pytest.raises(ValueError, match=message):
         SeedTarget(**{"event": "unstable", "max": 100, "relative": 0.2} | change)
+
+
+def test_fixed_seeds_beside_a_stopping_rule_are_one_more_look():
+    specs = [{"grid": {"seeds": seeds}} for seeds in (40, {"event": "unstable", "max": 64})]
+    ds = dataset(40, eig_min=0.9, eig_max=1.1)
+    alone, mixed = (sweep.failure_probability(ds.assign_attrs(specs=s)) for s in (specs[:1], specs))
+    assert alone.high.item() == pytest.approx(1 - 0.025 ** (1 / 40))
+    assert mixed.high.item() == pytest.approx(1 - (0.025 / 4) ** (1 / 40))  # 32, 48, 64 and 40
