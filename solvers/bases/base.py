@@ -30,6 +30,7 @@ class Basis(ABC):
     norms: ClassVar[tuple[str, ...]] = ()  # the first is the default
     two_sided: ClassVar[bool] = False  # complex exponentials, with the frequencies k and -k
     has_constant: ClassVar[bool] = True  # the function of rank 0 is 1, and has weight 1
+    has_arcsine_law: ClassVar[bool] = False  # `stable_law` is the Chebyshev measure
     peak_growth: ClassVar[float] = 0.0  # peak(k) grows like k to this power
     kernel_cost: ClassVar[float] = 1.0  # the time for an entry, relative to the Fourier basis
     integration_bound: ClassVar[float] = 1.0  # the integral is at most this times the L2 norm
@@ -202,9 +203,29 @@ class LocalBasis(Basis):
     def support_shares(self, count: int) -> Array:
         """The measure of the support of each of the first `count` functions."""
 
+    @property
     @abstractmethod
-    def support_starts(self, count: int) -> Array:
-        """The measure of all that lies left of each support."""
+    def point_seconds(self) -> float:
+        """Roughly how long the values at one point take."""
+
+    @abstractmethod
+    def draw_squares(self, ranks: Array, rng: np.random.Generator) -> Array:
+        """For each rank, a point whose density is the square of that function."""
+
+    @abstractmethod
+    def far_start(self, count: int) -> int:
+        """The first rank, from `count` on, at which a far mixture can start.
+
+        That is the mixture of all later squares, each in proportion to its eigenvalue.
+        """
+
+    @abstractmethod
+    def draw_far(self, start: int, s: float, size: int, rng: np.random.Generator) -> Array:
+        """Points that follow the far mixture."""
+
+    @abstractmethod
+    def far_density(self, start: int, s: float, x: Array) -> Array:
+        """The density of the points of `draw_far`, with respect to the basis's measure."""
 
     def values(self, x: Array, count: int) -> Array:
         return self.sparse_values(x, count).T.toarray(order="C")

@@ -11,6 +11,7 @@ from solvers.bases.trigonometric import TrigonometricBasis
 
 class Chebyshev(TrigonometricBasis):
     name = "chebyshev"
+    has_arcsine_law = True
     integration_bound = np.pi
     integration_mass = np.pi**2 / 2
 

@@ -49,6 +49,21 @@ class Daubechies:
         _refine(x, self._matrices, self._at_integers, all_shifts, steps, values)
         return steps, values
 
+    def draw_squares(self, kinds: Array, rng: np.random.Generator) -> Array:
+        """Points of [0, width] with the density phi^2 (kind 0) or psi^2 (kind 1), by rejection.
+
+        A proposal is a fraction. The squares of its shifts are stacked, and a height picks one.
+        """
+        points, pending = np.empty(len(kinds)), np.arange(len(kinds))
+        while len(pending):
+            fractions, heights = rng.random((2, len(pending)))
+            own = kinds[pending]
+            values = self.local_values(fractions, 2, all_shifts=True)[1][np.arange(len(own)), own]
+            below = np.cumsum(values**2, axis=1) <= (heights * self.peaks[own])[:, None]
+            points[pending] = below.sum(axis=1) + fractions
+            pending = pending[below[:, -1]]
+        return points
+
     def antiderivatives(self, times: int, parts: int = 1) -> Array:
         """phi and psi, integrated once or twice from 0, at 0, 1 / parts, ..., width.
 

@@ -13,9 +13,12 @@ from solvers.kernels.legendre import LegendreKernel
 if TYPE_CHECKING:
     from solvers.span import Span
 
+_LAST_INSIDE = np.nextafter(1.0, 0.0)
+
 
 class Legendre(RecurrentBasis):
     name = "legendre"
+    has_arcsine_law = True
     peak_growth = 1.0
     kernel_cost = 12.0
 
@@ -30,8 +33,9 @@ class Legendre(RecurrentBasis):
         return 2 * degrees + 1
 
     def stable_law(self, u: Array) -> tuple[Array, Array]:
-        with np.errstate(divide="ignore"):
-            return -np.cos(np.pi * u), 2 / (np.pi * np.sin(np.pi * u))
+        # One u in 10^8 would be rounded to an end, where the density and some kernels are infinite.
+        x = np.clip(-np.cos(np.pi * u), -_LAST_INSIDE, _LAST_INSIDE)
+        return x, 2 / (np.pi * np.sqrt((1 - x) * (1 + x)))
 
     def stable_peak(self, degrees: Array) -> Array:
         return np.where(degrees > 0, 2.0, np.pi / 2)  # by Bernstein's inequality

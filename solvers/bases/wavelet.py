@@ -28,6 +28,8 @@ _DEFAULT_ORDER = 2  # the smallest Omega among the continuous wavelets
 _MAX_ORDER = 10
 _LEVELS = np.arange(58)  # as many as have ranks within int64
 _CELLS = 2 ** np.maximum(_LEVELS - 1, 0)  # into which each level cuts [0, 1]
+_DRAWN_LEVELS = 35  # on finer ones, floating point has too few digits for a place within a cell
+_DRAWN_AT_ONCE = 2**13  # the random streams depend on it
 
 
 class Wavelet(LocalBasis):
@@ -121,9 +123,12 @@ class Wavelet(LocalBasis):
         """From level 1 on, `term` must be a pure power."""
         ranks = np.arange(self.level_starts[self.levels(count) + 2])
         terms = term(self.degrees(len(ranks)))
-        cells = _CELLS[self.levels(ranks[-1])]
-        beyond = cells * _geometric(decay - 1) + (self.family.width - 1) * _geometric(decay)
+        beyond = self._finer_levels(self.levels(ranks[-1]), decay)
         return running_tails(terms, terms[-1] * beyond if decay > 1 else np.inf)[: count + 1]
+
+    def _finer_levels(self, level: Array, decay: float) -> float:
+        """The sum of 2^(-decay (j - level)) over all functions of the levels j > level > 0."""
+        return _CELLS[level] * _geometric(decay - 1) + (self.family.width - 1) * _geometric(decay)
 
     def spectral_function(self, span: "Span") -> float:
         # A level counts in full as soon as its first function is in the span.
@@ -160,9 +165,45 @@ class Wavelet(LocalBasis):
     def support_shares(self, count: int) -> Array:
         return self.family.width / self.measure_mass / _CELLS[self.levels(np.arange(count))]
 
-    def support_starts(self, count: int) -> Array:
-        shifts, cells = self._shifts_and_cells(np.arange(count))
-        return (shifts / cells - self.domain[0]) / self.measure_mass
+    @property
+    def point_seconds(self) -> float:
+        return 8e-7 + 4e-8 * self.family.width**2
+
+    def draw_squares(self, ranks: Array, rng: np.random.Generator) -> Array:
+        points = np.empty(len(ranks))
+        for part in blocks(len(ranks), _DRAWN_AT_ONCE):
+            shifts, cells = self._shifts_and_cells(ranks[part])
+            kinds = np.minimum(self.levels(ranks[part]), 1)
+            points[part] = (shifts + self.family.draw_squares(kinds, rng)) / cells
+        return points
+
+    def far_start(self, count: int) -> int:
+        return int(self.level_starts[self.levels(count - 1) + 1])
+
+    def _far_shares(self, start: int, s: float) -> Array:
+        """The probability of each level that is drawn, and last that of all finer ones."""
+        first, levels = self.levels(start), _LEVELS[:_DRAWN_LEVELS]
+        eigenvalues = (levels >= first) * 4.0 ** (-s * np.maximum(levels - first, 0))
+        finer = self._finer_levels(levels[-1], 2 * s) * eigenvalues[-1]
+        shares = np.append(eigenvalues * self.level_sizes[levels], finer)
+        return shares / shares.sum()
+
+    def draw_far(self, start: int, s: float, size: int, rng: np.random.Generator) -> Array:
+        choices, points = rng.random((2, size))
+        levels = np.searchsorted(np.cumsum(self._far_shares(start, s))[:-1], choices, side="right")
+        drawn = levels < _DRAWN_LEVELS  # the others stay uniform on [0, 1], their weak limit
+        within = (points[drawn] * self.level_sizes[levels[drawn]]).astype(np.int64)
+        points[drawn] = self.draw_squares(self.level_starts[levels[drawn]] + within, rng)
+        return points
+
+    def far_density(self, start: int, s: float, x: Array) -> Array:
+        shares = self._far_shares(start, s)
+        factors = shares[:-1] / self.level_sizes[:_DRAWN_LEVELS]
+        density = shares[-1] * self.integration_density(x)
+        for part in blocks(len(x), 512):
+            _, values = self._local_values(x[part], _DRAWN_LEVELS)
+            density[part] += np.square(values).sum(axis=2) @ factors
+        return density
 
     def _shifts_and_cells(self, ranks: Array) -> tuple[Array, Array]:
         levels = self.levels(ranks)

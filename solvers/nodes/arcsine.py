@@ -16,7 +16,7 @@ class ArcsineNodes(NodeType):
     independent = True
 
     def count(self, space: Space, n: int) -> int:
-        if space.basis not in ("legendre", "chebyshev"):
+        if not space.system.has_arcsine_law:
             raise NotApplicable(
                 f"arcsine nodes are for the legendre and chebyshev bases, not for {space.basis}"
             )
@@ -44,4 +44,4 @@ class ArcsineNodes(NodeType):
         return 5e-5 + 5e-8 * n * space.d
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return 48 * n * space.d
+        return 2**14 + 48 * n * space.d

@@ -64,7 +64,7 @@ class NodeType(ABC):
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         """The most memory that one draw needs."""
-        return 32 * n * space.d
+        return 2**14 + 32 * n * space.d
 
     def draw(self, space: Space, m: int, n: int, seeds: Array) -> NodeBatch:
         trials = [

@@ -20,7 +20,7 @@ class ChristoffelNodes(NodeType):
             return from_cube(space, rng.random((n, space.d)))
         span = space.span(m)
         ranks = squares.uniform_ranks(span, rng.random(n))
-        points, _ = squares.draw_squares(span.basis, ranks, rng)
+        points = squares.draw_squares(span.basis, ranks, rng)
         density = np.empty(n)
         for part, tables in squares.squared_tables(span, points, span.indices.counts):
             density[part] = squares.mean_square(span, tables)
@@ -29,12 +29,15 @@ class ChristoffelNodes(NodeType):
     def guarantee(self, space: Space, m: int) -> Guarantee:
         if _has_density_one(space, m):
             return unweighted_guarantee(space, m)
-        return Guarantee(m, np.inf, load=m)  # this density does not control what is left out
+        # Of what is left out this density knows nothing. A constant function keeps it above 1 / m.
+        unweighted = space.span(m).peak_tail(space.smoothness)
+        return Guarantee(m, m * unweighted if space.system.has_constant else np.inf, load=m)
 
     def seconds(self, space: Space, m: int, n: int) -> float:
         if _has_density_one(space, m):
             return super().seconds(space, m, n)
-        return 5e-4 + n * (3e-7 * space.d + 3e-9 * (m + sum(space.span(m).indices.counts)))
+        entries = m + sum(space.span(m).indices.counts)
+        return 5e-4 + n * (squares.draw_seconds(space.system) * space.d + 3e-9 * entries)
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         if _has_density_one(space, m):

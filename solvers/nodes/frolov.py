@@ -19,6 +19,7 @@ _SEPTIC = (1, 1, -6, -4, 10, 4, -4, -1)  # no q gives the degree 7
 # For some n two corners of the cube are lattice points. Rounding must not decide on them.
 _HALF_SIDE = 0.5 + 1e-13
 _BLOCK = 2**15
+_MOST_SECONDS = 120
 
 
 class FrolovNodes(NodeType):
@@ -30,6 +31,11 @@ class FrolovNodes(NodeType):
     def count(self, space: Space, n: int) -> int:
         if not 2 <= space.d <= 10:
             raise NotApplicable(f"Frolov lattices are given for d = 2 to 10, and d = {space.d}")
+        # Planning has to count the nodes, which takes as long as finding them.
+        if _search_seconds(space.d, n) > _MOST_SECONDS:
+            raise NotApplicable(
+                f"finding the Frolov lattice for d = {space.d} and n = {n} takes too long; lower n"
+            )
         return _count(space.d, n)
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
@@ -40,10 +46,14 @@ class FrolovNodes(NodeType):
         return from_cube(space, np.clip(points + 0.5, 0, 1))
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return 1e-3 + 3e-7 * n + 3e-8 * 2.0**space.d * n ** (1 - 1 / space.d)
+        return 1e-3 + 3e-7 * n + _search_seconds(space.d, n)
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         return 40 * n * space.d + 50 * _BLOCK * space.d**2
+
+
+def _search_seconds(d: int, n: int) -> float:
+    return 3e-8 * 2.0**d * n ** (1 - 1 / d)
 
 
 @lru_cache(maxsize=4096)

@@ -17,3 +17,6 @@ class HaltonNodes(NodeType):
 
     def seconds(self, space: Space, m: int, n: int) -> float:
         return 3e-4 + space.d * (1e-4 + 1.5e-7 * n)
+
+    def bytes(self, space: Space, m: int, n: int) -> int:
+        return 2**17 + space.d * (200 * space.d + 32 * n)  # each prime has its permutations

@@ -2,7 +2,7 @@
 
 Half of the density is the mean of the m squared basis functions. The other half is the mean of
 those left out, weighted by their eigenvalues. On each axis, the squares of very high rank are
-replaced by their weak limit, in the draw and in the weights alike.
+replaced by their weak limit, in the draw and in the weights alike. A local basis does that itself.
 """
 
 from collections.abc import Hashable
@@ -20,6 +20,7 @@ from solvers.nodes.cube import from_cube
 from solvers.space import Space
 
 _LEAST_EXACT_RANKS = 1024
+_LARGEST_TRACE = 1e200  # the density multiplies it by squared functions
 
 
 class ImportanceNodes(NodeType):
@@ -27,11 +28,12 @@ class ImportanceNodes(NodeType):
     independent = True
 
     def count(self, space: Space, n: int) -> int:
-        if isinstance(space.system, LocalBasis):
-            raise NotApplicable(
-                f"importance nodes are not available for the {space.basis} basis, whose squares "
-                "have no limit that could stand in for the far tail; use christoffel"
-            )
+        with np.errstate(over="ignore"):
+            if not (space.system.two_sided or space.tail(1) < _LARGEST_TRACE):
+                raise NotApplicable(
+                    f"the importance density overflows for d = {space.d} and s = {space.s:g}; "
+                    "raise s or use christoffel nodes"
+                )
         return n
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
@@ -42,11 +44,11 @@ class ImportanceNodes(NodeType):
         ranks = squares.uniform_ranks(span, choices)
         outside = halves >= 0.5
         ranks[outside] = left_out.draw(choices[outside], rng)
-        points, limits = squares.draw_squares(span.basis, ranks, rng)
+        points, far = _draw_points(space, m, ranks, rng)
 
         density = np.empty(n)
         for part, tables in squares.squared_tables(span, points, _exact_ranks(space, m)):
-            tail = left_out.density(tables, limits[part])
+            tail = left_out.density(tables, far[part])
             density[part] = (squares.mean_square(span, tables) + tail) / 2
         return Nodes(points, density**-0.5)
 
@@ -60,7 +62,8 @@ class ImportanceNodes(NodeType):
     def seconds(self, space: Space, m: int, n: int) -> float:
         if space.system.two_sided:
             return super().seconds(space, m, n)
-        return 1e-3 + n * (4e-7 * space.d + 4e-9 * (m + sum(_exact_ranks(space, m))))
+        entries = m + sum(_exact_ranks(space, m))
+        return 1e-3 + n * (1.5 * squares.draw_seconds(space.system) * space.d + 4e-9 * entries)
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         if space.system.two_sided:
@@ -70,8 +73,27 @@ class ImportanceNodes(NodeType):
 
 
 def _exact_ranks(space: Space, m: int) -> list[int]:
-    """For each axis, the rank from which the weak limit stands in."""
-    return [max(_LEAST_EXACT_RANKS, 2 * count) for count in space.span(m).indices.counts]
+    """For each axis, how many ranks are taken one by one. The others are far."""
+    basis, counts = space.system, space.span(m).indices.counts
+    if isinstance(basis, LocalBasis):
+        return list(map(basis.far_start, counts))
+    return [max(_LEAST_EXACT_RANKS, 2 * count) for count in counts]
+
+
+def _draw_points(
+    space: Space, m: int, ranks: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """A point for each row of ranks, and on each axis the density of the far ranks there."""
+    basis = space.system
+    if not isinstance(basis, LocalBasis):
+        return squares.by_rejection(basis, ranks, rng)
+    points, densities = np.empty(ranks.shape), np.empty(ranks.shape)
+    for axis, (start, s) in enumerate(zip(_exact_ranks(space, m), space.smoothness, strict=True)):
+        far = ranks[:, axis] == squares.FAR
+        points[~far, axis] = basis.draw_squares(ranks[~far, axis], rng)
+        points[far, axis] = basis.draw_far(start, s, int(far.sum()), rng)
+        densities[:, axis] = basis.far_density(start, s, points[:, axis])
+    return points, densities
 
 
 class _LeftOut:
@@ -105,16 +127,16 @@ class _LeftOut:
         for axis, tails in enumerate(self.tails):
             least = np.where(leaving == axis, self.box_fans[boxes], 0)
             drawn = np.searchsorted(-tails, -tails[least] * rng.random(len(boxes))) - 1
-            drawn[drawn == len(tails) - 1] = squares.LIMIT
+            drawn[drawn == len(tails) - 1] = squares.FAR
             ranks[:, axis] = np.where(leaving <= axis, drawn, ranks[:, axis])
         return ranks
 
-    def density(self, tables: list[Array], limits: Array) -> Array:
-        """The mixture's density, from the squared functions and their weak limit at the nodes."""
+    def density(self, tables: list[Array], far: Array) -> Array:
+        """The mixture's density, from the squared functions and the far density at the nodes."""
         factors, sums = [], []
         for axis, count in enumerate(self.indices.counts):
             table, eigenvalues = tables[axis], self.eigenvalues[axis]
-            beyond = eigenvalues[count:] @ table[count:] + self.tails[axis][-1] * limits[:, axis]
+            beyond = eigenvalues[count:] @ table[count:] + self.tails[axis][-1] * far[:, axis]
             factors.append(eigenvalues[:count, None] * table[:count])
             sums.append(np.cumsum(np.vstack([beyond, factors[-1][::-1]]), axis=0)[::-1])
         return self.indices.left_out_sum(factors, sums) / self.total

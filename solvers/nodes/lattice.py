@@ -33,7 +33,7 @@ class LatticeNodes(NodeType):
         return 1e-4 + 1.5e-7 * n * space.d  # with the search, which only a worker's first draw does
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return n * (150 + 32 * space.d)
+        return 2**15 + n * (150 + 32 * space.d)
 
 
 @lru_cache(maxsize=256)

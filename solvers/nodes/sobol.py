@@ -19,3 +19,6 @@ class SobolNodes(NodeType):
 
     def seconds(self, space: Space, m: int, n: int) -> float:
         return 3e-4 + space.d * (2e-4 + 1.5e-8 * n)
+
+    def bytes(self, space: Space, m: int, n: int) -> int:
+        return 2**23 + space.d * (60_000 + 32 * n)  # direction numbers, and scrambling matrices

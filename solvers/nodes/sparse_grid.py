@@ -38,7 +38,7 @@ class SparseGridNodes(NodeType):
         return space.d * (2e-4 + 5e-8 * n)
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return n * (60 + 32 * space.d)
+        return 2**15 + n * (60 + 32 * space.d)
 
 
 def _added_points(space: Space, level: int) -> Array:

@@ -5,27 +5,36 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from solvers.arrays import Array, blocks
-from solvers.bases.base import Basis
+from solvers.bases.base import Basis, LocalBasis
 from solvers.span import Span
 
 TABLE_ENTRIES = 2**19  # of the squared functions that are held at once
-LIMIT = -1  # in place of a rank: the weak limit of the squares, which is the stable law
+FAR = -1  # in place of a very high rank. Such squares tend weakly to the stable law
 _LEAST_NODES = 32  # fewer nodes at once would leave the time to Python
+_MOST_NODES = 2**12  # a local basis needs more room for a node than its table shows
 
 
-def draw_squares(basis: Basis, ranks: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """For each rank r, a point with the density eta_r^2, by rejection from the stable law.
+def draw_squares(basis: Basis, ranks: Array, rng: np.random.Generator) -> Array:
+    """For each rank r, a point with the density eta_r^2."""
+    if isinstance(basis, LocalBasis):
+        return basis.draw_squares(ranks.ravel(), rng).reshape(ranks.shape)
+    return by_rejection(basis, ranks, rng)[0]
 
-    Also gives the stable law's density at these points.
-    """
+
+def draw_seconds(basis: Basis) -> float:
+    """For one coordinate of one node, with its tables but not their entries."""
+    return 4 * basis.point_seconds if isinstance(basis, LocalBasis) else 3e-7
+
+
+def by_rejection(basis: Basis, ranks: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """`draw_squares` with proposals from the stable law, and that law's density at the points."""
     wanted = ranks.ravel()
     points, stable = np.empty(wanted.shape), np.empty(wanted.shape)
     peaks = basis.stable_peak(basis.degrees(max(int(wanted.max()), 0) + 1))
     pending = np.argsort(wanted, kind="stable")
     while len(pending):
         proposals, heights = rng.random((2, len(pending)))
-        # At 0 the density may be infinite.
-        x, density = basis.stable_law(np.maximum(proposals, 2.0**-54))
+        x, density = basis.stable_law(proposals)
         own = wanted[pending]
         accepted = heights * peaks[own] * density < _own_squares(basis, own, x)
         done = pending[accepted]
@@ -35,7 +44,7 @@ def draw_squares(basis: Basis, ranks: Array, rng: np.random.Generator) -> tuple[
 
 
 def _own_squares(basis: Basis, ranks: Array, x: Array) -> Array:
-    """The square of function ranks[j] at x[j], for ascending ranks. Infinite for LIMIT."""
+    """The square of function ranks[j] at x[j], for ascending ranks. Infinite for FAR."""
     squares = np.full(len(x), np.inf)
     first, stop = int(np.searchsorted(ranks, 0)), len(x)
     while stop > first:
@@ -52,7 +61,7 @@ def squared_tables(
 ) -> Iterator[tuple[slice, list[Array]]]:
     """For a few nodes at a time, the squares of the first counts[j] functions on each axis j."""
     size = max(_LEAST_NODES, TABLE_ENTRIES // (span.size + sum(counts)))
-    for part in blocks(len(points), size):
+    for part in blocks(len(points), min(size, _MOST_NODES)):
         tables = map(span.basis.values, points[part].T, counts)
         yield part, [np.square(table) for table in tables]
 

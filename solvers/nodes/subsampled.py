@@ -75,15 +75,14 @@ def barrier_weights(frame: Array, rounds: int) -> Array:
     upper_step = (root + 1) / (root - 1)
     upper = _Barrier(m, frame.dtype, gap=m * root * upper_step, step=upper_step)
     weights = np.zeros(size)
-    position = 0
+    start = 0
     for _ in range(rounds):
         lower.advance()
         upper.advance()
-        position, weight = _pick(frame, weights, position, lower, upper)
+        position, weight, start = _pick(frame, weights, start, lower, upper)
         lower.add(frame[position], weight)
         upper.add(frame[position], -weight)
         weights[position] += weight
-        position += 1
     return weights
 
 
@@ -124,13 +123,20 @@ class _Barrier:
 
 def _pick(
     frame: Array, weights: Array, start: int, lower: _Barrier, upper: _Barrier
-) -> tuple[int, float]:
-    """The next row from `start` on that keeps both potentials down, unused if possible."""
+) -> tuple[int, float, int]:
+    """A row that keeps both potentials down, unused if possible; its weight; where to go on.
+
+    Any such row will do for the theorem. The one of a few with the most room gives a least
+    eigenvalue about half as large again as the first would, and costs no more.
+    """
     size = len(frame)
     for reuse in (False, True):
         for first in range(start, start + size, _CANDIDATES):
             places = np.arange(first, first + _CANDIDATES) % size
             most, least = lower.threshold(frame[places]), upper.threshold(frame[places])
-            for k in np.flatnonzero((most >= least) & (reuse | (weights[places] == 0))):
-                return int(places[k]), 2 / float(most[k] + least[k])
+            room = np.where(reuse | (weights[places] == 0), most - least, -np.inf)
+            # Rows can be alike, as all are for m = 1. Rounding must not decide between them.
+            k = np.argmax(room >= room.max() - 1e-9 * np.abs(most).max())
+            if room[k] >= 0:
+                return int(places[k]), 2 / float(most[k] + least[k]), first + _CANDIDATES
     raise LinAlgError("subsampling found no node that keeps its barriers")

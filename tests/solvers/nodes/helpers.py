@@ -1,0 +1,7 @@
+from solvers.nodes.streams import generator
+from solvers.registry import NODE_TYPES
+
+
+def draw(name, space, m, n, seed=0):
+    """The nodes of one trial, as a sweep draws them."""
+    return NODE_TYPES[name].sample(space, m, n, generator(name, space.d, n, seed))
