@@ -1,6 +1,7 @@
 """Least squares at given or random nodes, in memory: fits, cubature and worst-case errors."""
 
 from solvers.bases.base import Basis
+from solvers.calculator import information_complexity, required_nodes, singular_number_bound
 from solvers.errors import NotApplicable, SingularError
 from solvers.fitting import cubature_weights, fit
 from solvers.functions.base import TensorFunction
@@ -19,6 +20,9 @@ __all__ = [
     "TensorFunction",
     "cubature_weights",
     "fit",
+    "information_complexity",
     "register",
+    "required_nodes",
+    "singular_number_bound",
     "trial",
 ]

@@ -1,0 +1,140 @@
+"""sweep bound --d 16 --s 5 --norm sharp --error 0.1"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sweep.errors import InputError
+from sweep.text import table_lines
+
+if TYPE_CHECKING:
+    from solvers.space import Space
+
+
+def command(
+    d: Annotated[str, typer.Option("--d", "-d", help="Dimensions: 16, or 2,4,8, or 1-10.")],
+    s: Annotated[float, typer.Option("--s", "-s", help="Smoothness, above 1/2.")] = 1.0,
+    error: Annotated[float | None, typer.Option(help="The worst-case L2 error to reach.")] = None,
+    probability: Annotated[float, typer.Option(help="With which to reach it.")] = 0.99,
+    sigma: Annotated[
+        list[int] | None,
+        typer.Option(metavar="J", help="Show the J-th singular number; may be repeated."),
+    ] = None,
+    nodes: Annotated[
+        str, typer.Option(help="random, importance, christoffel or arcsine.")
+    ] = "random",
+    basis: Annotated[str, typer.Option(help="As in a spec.")] = "fourier",
+    norm: Annotated[str | None, typer.Option(help="plain (default), star or sharp.")] = None,
+    anisotropy: Annotated[
+        str | None, typer.Option(help="log2, or factors on s such as 1,1.5,2.")
+    ] = None,
+    order: Annotated[int | None, typer.Option(help="The wavelet's order.")] = None,
+) -> None:
+    """Compute the m and n that guarantee an error, and bounds on the singular numbers."""
+    from solvers.space import Space
+
+    if error is None and not sigma:
+        raise InputError(
+            "give --error (such as --error 0.1), --sigma (such as --sigma 100) or both"
+        )
+    try:
+        factors = _factors(anisotropy)
+        spaces = [Space(each, s, basis, norm, factors, order) for each in _dimensions(d)]
+        sections = [_title(spaces[-1])]
+        if error is not None:
+            sections.append(_requirements(spaces, error, probability, nodes.lower()))
+        if sigma:
+            sections.append(_singular_numbers(spaces, sigma))
+    except ValueError as problem:
+        raise InputError(str(problem)) from None
+    typer.echo("\n\n".join(sections))
+
+
+def _dimensions(text: str) -> list[int]:
+    from solvers.limits import MAX_D
+
+    dimensions: set[int] = set()
+    for part in text.split(","):
+        ends = [end.strip() for end in part.split("-")]
+        valid = len(ends) <= 2 and all(end.isdecimal() for end in ends)
+        if not valid or not 1 <= int(ends[0]) <= int(ends[-1]) <= MAX_D:
+            raise ValueError(
+                f"d = {text!r}: use whole numbers from 1 to {MAX_D}, such as 16, 2,4,8 or 1-10"
+            )
+        dimensions.update(range(int(ends[0]), int(ends[-1]) + 1))
+    return sorted(dimensions)
+
+
+def _factors(text: str | None) -> str | list[float] | None:
+    try:
+        return None if text is None else [float(factor) for factor in text.split(",")]
+    except ValueError:
+        return text  # "log2", or something that Space refuses in its own words
+
+
+def _title(space: "Space") -> str:
+    options = {"norm": space.norm, "order": space.order, "anisotropy": space.anisotropy}
+    given = [f"{name} {value}" for name, value in options.items() if value is not None]
+    return ", ".join([f"Space: {space.basis} basis", f"s = {space.s:.12g}", *given])
+
+
+class _Table:
+    """Rows in which an entry that has no value is a dash, with the reason below."""
+
+    def __init__(self, *header: str) -> None:
+        self.header = header
+        self.rows: list[list[str]] = []
+        self.reasons: dict[str, None] = {}
+
+    def entries(self, what: str, compute: Callable[[], list[str]], width: int = 1) -> list[str]:
+        from solvers.errors import NotApplicable
+
+        try:
+            return compute()
+        except NotApplicable as reason:
+            self.reasons[f"No {what}: {reason}."] = None
+            return ["-"] * width
+
+    def text(self, above: str, below: str) -> str:
+        return "\n".join([above, *table_lines(self.header, self.rows), "", below, *self.reasons])
+
+
+def _requirements(spaces: list["Space"], error: float, probability: float, nodes: str) -> str:
+    from solvers.calculator import THEOREMS, information_complexity, required_nodes
+
+    table = _Table("d", "complexity", *(f"{name} {size}" for name in THEOREMS for size in "mn"))
+
+    def row(space: "Space") -> list[str]:
+        def sizes(theorem: str) -> list[str]:
+            def compute() -> list[str]:
+                found = required_nodes(space, error, probability, nodes=nodes, theorem=theorem)
+                return [f"{found.m:,}", f"{found.n:,}"]
+
+            return table.entries(f"{theorem} theorem", compute, width=2)
+
+        required = [entry for theorem in THEOREMS for entry in sizes(theorem)]
+        least = table.entries("complexity", lambda: [f"{information_complexity(space, error):,}"])
+        return [str(space.d), *least, *required]
+
+    table.rows = [row(space) for space in spaces]
+    return table.text(
+        f"Worst-case L2 error at most {error:g} with probability {probability:.12g} "
+        f"(delta = {(1 - probability) / 3:.6g}), on {nodes} nodes:",
+        "m counts basis functions (the paper's m is one more) and n nodes. The complexity is the\n"
+        "fewest linear functionals with which any method reaches the error.",
+    )
+
+
+def _singular_numbers(spaces: list["Space"], numbers: list[int]) -> str:
+    from solvers.calculator import singular_number, singular_number_bound
+
+    table = _Table("d", "j", "exact", "bound")
+
+    def row(space: "Space", j: int) -> list[str]:
+        bound = table.entries("bound", lambda: [f"{singular_number_bound(space, j):.6g}"])
+        exact = table.entries("exact value", lambda: [f"{singular_number(space, j):.6g}"])
+        return [str(space.d), f"{j:,}", *exact, *bound]
+
+    table.rows = [row(space, j) for space in spaces for j in numbers]
+    return table.text("Singular numbers:", "j = 1 is the largest; m functions leave out j = m + 1.")
