@@ -1,0 +1,89 @@
+"""The manual's specs, commands and code run as they are printed, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.special import i0
+
+from solvers.registry import BASES, NODE_TYPES
+from tests.sweep.helpers import command
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, capsys):
+    """Do what a page says, in an empty folder. Returns the names that its code defines."""
+    monkeypatch.chdir(tmp_path)
+
+    def follow(page):
+        names = {"__name__": "__main__"}
+        text = (ROOT / page).read_text(encoding="utf-8")
+        for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+            if language == "toml":
+                Path(block.split()[1]).write_text(block, encoding="utf-8")
+            elif language == "python":
+                exec(block, names)
+            elif language == "sh":
+                for program, *arguments in (shlex.split(x, True) for x in block.splitlines()):
+                    if program != "make":  # that is what runs this test
+                        status, output = command(capsys, *arguments)
+                        assert (program, status) == ("sweep", 0), output
+        return names
+
+    return follow
+
+
+def test_the_readme(follow):
+    names = follow("README.md")
+    assert (names["ds"].status == 1).all() and (names["excess"] >= 1).all()
+    assert names["unstable"].trials.max() == 10
+    assert "<svg" in Path("first.html").read_text() or "<img" in Path("first.html").read_text()
+
+
+def test_the_tutorial(follow):
+    names = follow("docs/tutorial.md")
+    assert (xr.open_zarr("study.zarr").status == 1).sum() == 4 * 2 * 2 * 12
+    assert not names["trial"].theory_applies
+    assert 1 <= names["excess"].min() <= names["excess"].max() < 1.5
+    assert names["far_off"].high.min() == pytest.approx(0.26, abs=0.005)
+    assert Path("worst-case.pdf").read_bytes().startswith(b"%PDF")
+    assert np.loadtxt("rule.csv", delimiter=",", skiprows=1)[:, 2].sum() == pytest.approx(1)
+
+
+def test_single_problems(follow):
+    names = follow("docs/solvers.md")
+    assert names["integral"] == pytest.approx(i0(1) ** 2, rel=1e-3)
+    assert names["values"] == pytest.approx([np.exp(-1)], rel=0.05)
+
+
+def test_the_extensions_of_the_architecture_page(follow):
+    try:
+        trial = follow("docs/architecture.md")["ds"].squeeze()
+    finally:
+        BASES.pop("cosines", None), NODE_TYPES.pop("latin", None)
+    assert trial.status == 1
+    assert trial.sigma <= trial.worst_case_error <= trial.worst_case_error_upper
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!https:)([^)\s]+)\)", page.read_text(encoding="utf-8")):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), link
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\(docs/([\w-]+\.md)\)", PAGES[0].read_text(encoding="utf-8"))
+    assert set(listed) == {page.name for page in PAGES[1:]}
