@@ -58,10 +58,9 @@ def _open(experiment: Experiment, folder: Path) -> xr.Dataset:
 
 def _from_store(point: Point, spec: Spec, dataset: xr.Dataset) -> Ours:
     grid = spec.grid
-    labels = {"d": point.d, "s": grid.s[0], "n": point.n, "nodes": grid.nodes[0]}
-    labels |= {"m_rule": grid.m_rule[0], "function": point.function, "seed": spec.seeds.labels()}
     try:
-        cell = dataset.sel(labels)
+        cell = dataset.sel(d=point.d, s=grid.s[0], n=point.n, nodes=grid.nodes[0])
+        cell = cell.sel(m_rule=grid.m_rule[0], function=point.function, seed=spec.seeds.labels())
     except KeyError:
         return Ours(NOT_RUN)
     if point.quantity == "truncation_error" and np.isfinite(cell.truncation_error):
