@@ -1,0 +1,144 @@
+"""Every basis with every node type through `sweep run`, and those that users register."""
+
+import numpy as np
+import pytest
+
+import solvers
+import sweep
+from solvers.registry import BASES, NODE_TYPES
+from sweep.runlog import messages
+from sweep.variables import BRACKETS, Status
+from tests.storage.helpers import open_plainly
+from tests.sweep.helpers import command, count
+
+SPEC = """
+[space]
+basis = "{basis}"
+{options}
+[grid]
+d = [1, 2]
+s = 1.5
+n = 256
+nodes = {nodes}
+m_rule = 36
+function = "{function}"
+seeds = 2
+exclude = {{ d = 1, nodes = {plane_only} }}
+[measure]
+tolerance = 0.05
+"""
+# For each basis: its options, its function, and the node types that it does not have.
+CASES = {
+    "fourier": ({"norm": "star"}, "kink", {"arcsine"}),
+    "chebyshev": ({}, "tent", set()),
+    "legendre": ({}, "vee", set()),
+    "wavelet": ({"order": 2}, "hinge", {"arcsine"}),
+}
+
+
+def test_these_cases_cover_every_basis():
+    assert CASES.keys() == BASES.keys()
+
+
+@pytest.mark.parametrize("basis", CASES)
+def test_every_node_type_is_swept_with_all_quantities(tmp_path, client, capsys, basis):
+    options, function, lacking = CASES[basis]
+    text = SPEC.format(
+        basis=basis,
+        options="\n".join(f"{key} = {value!r}" for key, value in options.items()),
+        nodes=list(NODE_TYPES),
+        function=function,
+        plane_only=[name for name in NODE_TYPES if name not in ("random", "frolov", "fibonacci")],
+    )
+    (tmp_path / "all.toml").write_text(text)
+    arguments = "run", tmp_path / "all.toml", "--scheduler", client.scheduler.address
+    status, output = command(capsys, *arguments)
+    assert status == 0, output
+    assert "Frolov lattices are given for d = 2 to 10" in output
+    assert "Fibonacci lattices exist for d = 2 only" in output
+
+    ds = open_plainly(tmp_path / "all.zarr").sel(d=2).squeeze()
+    assert all(ds.attrs[key] == value for key, value in options.items())
+    assert set(ds.nodes.values[(ds.status == Status.SKIPPED).all("seed")]) == lacking
+    assert {m.example["nodes"] for m in messages(tmp_path / "all.zarr")} >= lacking
+    assert set(ds.nodes.values[ds.deterministic]) == {"frolov", "fibonacci", "sparse_grid"}
+    assert ds.n_nodes.sel(nodes="frolov") == 257  # As in the paper.
+    assert ds.n_nodes.sel(nodes="fibonacci") == 233
+    assert ds.level.isnull().all() == (basis != "wavelet")
+
+    space = solvers.Space(2, 1.5, basis, **options)
+    for nodes in NODE_TYPES.keys() - lacking:
+        stored = ds.sel(nodes=nodes, seed=1)
+        try:
+            alone = solvers.trial(space, 256, nodes, 36, seed=1, function=function, tolerance=0.05)
+        except solvers.SingularError:
+            assert stored.status == Status.SINGULAR and stored.l2_error.isnull()
+            continue
+        assert stored.status == Status.OK
+        for name in alone.keys() - {"seconds", "iterations"}:
+            np.testing.assert_allclose(stored[name], alone[name], 1e-7, err_msg=f"{nodes} {name}")
+        assert all(0 < stored[lower] <= stored[upper] for lower, upper in BRACKETS.values())
+    assert count(ds.sel(nodes="christoffel"), Status.OK) == 2
+
+
+def test_a_wavelet_sweep_stores_the_largest_level_that_fits(tmp_path, client):
+    grid = {"d": 1, "n": 200, "m_rule": [7, 8, 20]}
+    spec = {"space": {"basis": "wavelet", "order": 1}, "grid": grid, "measure": {"quantities": []}}
+    ds = sweep.run(spec, tmp_path / "haar.zarr", client).squeeze()
+    # Haar's functions up to the level l are the step functions on 2^l cells.
+    assert ds.m.values.tolist() == [4, 8, 16] and ds.level.values.tolist() == [2, 3, 4]
+
+
+class Cosines(solvers.Basis):
+    name = "cosines"
+
+    def weight(self, degrees, s):
+        return (1 + degrees) ** (2 * s)
+
+    def values(self, x, count):
+        degrees = np.arange(count)
+        return np.sqrt(self.peak(degrees))[:, None] * np.cos(np.pi * degrees[:, None] * x)
+
+    def peak(self, degrees):
+        return np.where(degrees > 0, 2.0, 1.0)
+
+
+class Midpoints(solvers.NodeType):
+    name = "midpoints"
+    deterministic = True
+
+    def count(self, space, n):
+        if space.d > 1:
+            raise solvers.NotApplicable("midpoints lie on a line")
+        return n
+
+    def sample(self, space, m, n, rng):
+        return solvers.Nodes((np.arange(n)[:, None] + 0.5) / n)
+
+
+@pytest.fixture
+def toys():
+    solvers.register(Cosines)
+    solvers.register(Midpoints)
+    yield
+    del BASES["cosines"], NODE_TYPES["midpoints"]
+
+
+def test_a_registered_basis_and_node_type_reach_the_workers(tmp_path, client, toys):
+    n, m, s = 24, 5, 3
+    grid = {"d": [1, 2], "s": s, "n": n, "nodes": ["Midpoints", "random"], "m_rule": m, "seeds": 2}
+    ds = sweep.run({"space": {"basis": "cosines"}, "grid": grid}, tmp_path / "x.zarr", client)
+    assert count(ds, Status.OK) == 6 and ds.deterministic.values.tolist() == [True, False]
+    assert [found.message for found in messages(tmp_path / "x.zarr")] == ["midpoints lie on a line"]
+
+    # The cosine transform is orthogonal on midpoints. The errors are from a dense SVD.
+    trial = ds.sel(d=1, nodes="midpoints", seed=0).squeeze()
+    np.testing.assert_allclose([trial.eig_min, trial.eig_max], 1)
+    matrix = Cosines().values((np.arange(n) + 0.5) / n, 600).T
+    error = np.eye(600)
+    error[:m] -= np.linalg.pinv(matrix[:, :m]) @ matrix
+    error /= np.arange(1.0, 601) ** s
+    exact = np.linalg.norm(error, 2), np.linalg.norm(error[0])
+    for value, (lower, upper) in zip(exact, BRACKETS.values(), strict=True):
+        assert trial[lower] * (1 - 1e-5) <= value <= trial[upper] * (1 + 1e-9)
+        assert trial[upper] <= 1.01 * value
