@@ -4,6 +4,7 @@ Zarr takes a millisecond an access, and a sweep makes thousands of small ones a 
 """
 
 import itertools
+import math
 from collections import OrderedDict
 from collections.abc import Iterator
 
@@ -32,7 +33,7 @@ class ChunkCache:
         self.array = array
         self._chunk_shape = array.chunks
         self._dtype = array.dtype
-        self._capacity = max(2, _CACHE_BYTES // (np.prod(array.chunks) * array.dtype.itemsize))
+        self._capacity = max(2, _CACHE_BYTES // (math.prod(array.chunks) * array.dtype.itemsize))
         self._clean: OrderedDict[Index, np.ndarray] = OrderedDict()
         self._changed: dict[Index, np.ndarray] = {}
 

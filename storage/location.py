@@ -28,6 +28,8 @@ _S3_REMEDY = "run `pip install '.[s3]'` in a clone of lsq-sweep, or `pip install
 class Location:
     def __init__(self, path: PathLike) -> None:
         self.name = os.fspath(path).removeprefix("file://")
+        if not self.name.strip():  # An unset shell variable must not mean the working folder.
+            raise StoreError("the store's path is empty")
         self.is_remote = "://" in self.name
         if not self.is_remote:
             self.path = str(Path(self.name).expanduser().resolve())

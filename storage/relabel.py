@@ -6,6 +6,7 @@ import numpy as np
 import zarr
 
 from storage.chunks import regions
+from storage.layout import CHUNK_VALUES
 
 
 def locate(labels: np.ndarray, axis: np.ndarray) -> np.ndarray:
@@ -15,8 +16,10 @@ def locate(labels: np.ndarray, axis: np.ndarray) -> np.ndarray:
         if not known:
             return np.full(len(labels), -1)
         return np.array([known.get(label, -1) for label in labels.tolist()], dtype=np.int64)
-    positions = axis.searchsorted(labels).clip(max=len(axis) - 1)
-    positions[axis[positions] != labels] = -1
+    positions = axis.searchsorted(labels)
+    for start in range(0, len(labels), CHUNK_VALUES):  # An axis may take a good part of the memory.
+        part = slice(start, start + CHUNK_VALUES)
+        positions[part][axis.take(positions[part], mode="clip") != labels[part]] = -1
     return positions
 
 

@@ -1,5 +1,6 @@
 """Reading a store, also while it is being written."""
 
+import os
 import time
 from collections.abc import Iterator
 
@@ -42,14 +43,23 @@ def read_root(location: Location) -> Json | None:
     return root
 
 
+def _hint(location: Location) -> str:
+    """People give the spec's name for the store's."""
+    if not location.is_remote:
+        near = os.path.splitext(location.name)[0] + ".zarr"
+        if os.path.isfile(os.path.join(os.path.expanduser(near), ROOT)):
+            return f"; did you mean {near}?"
+    return ""
+
+
 class Store:
     """The arrays as they were laid out when the store was opened."""
 
     def __init__(self, path: PathLike) -> None:
         self.location = Location(path)
-        root = read_root(self.location)
+        root = None if os.path.isfile(self.location.name) else read_root(self.location)
         if root is None:
-            raise StoreError(f"there is no store at {self.location.name}")
+            raise StoreError(f"there is no store at {self.location.name}{_hint(self.location)}")
         members = root["consolidated_metadata"]["metadata"]
         arrays = {name: node for name, node in members.items() if node["node_type"] == "array"}
         self._adopt(arrays, root["attributes"])
@@ -91,14 +101,11 @@ class Store:
         return (self.location.get(f"{NOTES}/{name}/{ROOT}") or {}).get("attributes", {})
 
     def live_note(self, name: str) -> Json:
-        """A note that is renewed every few seconds; empty once its writer has ended."""
+        """A note that is renewed every few seconds; empty once its writer has stopped."""
         note = self.note(name)
-        if not note:
+        if not note or time.time() - note["written"] > 2 * EXPIRY_SECONDS:
             return {}
-        alive = is_alive(note["writer"])
-        if alive is None:
-            alive = time.time() - note["written"] < 2 * EXPIRY_SECONDS
-        return note if alive else {}
+        return {} if is_alive(note["writer"]) is False else note
 
     def _cache(self, name: str) -> ChunkCache:
         if name not in self._caches:

@@ -1,5 +1,6 @@
 """The arguments that say where a spec runs and where its results go."""
 
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -58,9 +59,9 @@ def _workers(workers: int | None) -> int | None:
 
 
 def _memory(memory: int | str | None) -> int | None:
-    try:
-        if memory is None or (memory := parse_bytes(memory)) > 0:
-            return memory
-    except (ValueError, TypeError):
-        pass
+    if memory is None:
+        return None
+    with suppress(ValueError, TypeError):
+        if (size := parse_bytes(memory)) > 0:
+            return size
     raise InputError(f'memory: {memory!r} is not a size such as "8GB"')

@@ -58,11 +58,16 @@ def open_store(path: str | PathLike[str] | Store) -> Store:
 
 
 def require_trials(store: Store) -> None:
-    """Refuse the one other kind of store. It may have been killed before it had attributes."""
-    if REASON.name not in store:
+    """Judged by the arrays: a store may have been killed before it had attributes."""
+    if "replica" in store:
         raise InputError(
             f"{store.location.name} holds the estimates of `sweep rare`, not the trials of "
             "`sweep run`. It was left as it is; `sweep rare` shows and extends it."
+        )
+    if REASON.name not in store:
+        raise InputError(
+            f"{store.location.name} lacks its ledger, as a copy written by xarray does. It was "
+            "left as it is; use the original store, and copy stores as folders."
         )
 
 
@@ -77,7 +82,7 @@ def messages(store: str | PathLike[str] | Store) -> list[Message]:
     """Failed, then skipped trials, grouped by message, the commonest first."""
     store = open_store(store)
     counts: dict[tuple[Status, int], int] = {}
-    examples = {}
+    examples: dict[tuple[Status, int], list[int]] = {}
     for region, block in store.blocks("status"):
         for status in (Status.FAILED, Status.SKIPPED):
             places = np.flatnonzero(block == status)

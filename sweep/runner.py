@@ -72,8 +72,6 @@ class _Run:
             backlog = binding.ask(cells, more, self._options.retry_failed)
             store.flush()
             going = self._compute(binding, backlog, more)
-        store.set_note("progress", {})
-        store.flush()
         return summarize_run(binding)
 
     def _connected(self, tasks: int | None) -> Cluster:

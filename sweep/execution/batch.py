@@ -16,7 +16,6 @@ from solvers.trials import run_trials
 # A task hands back what it has after this long, so that a kill costs little however wrong the
 # cost model is (it cannot know a user's function).
 RETURN_AFTER_SECONDS = 3.0
-_FIRST_SHARE = 32
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ def run_batch(request: Request, threads: int) -> Outcome:
     members = tuple(member for member in request.members if member not in refusals)
 
     blocks: list[Block] = []
-    done, size = (0 if members else count), max(1, count // _FIRST_SHARE)
+    done, size = (0 if members else count), 1  # The first trial shows how many more will fit.
     start, elapsed = time.perf_counter(), 0.0
     while done < count and elapsed < RETURN_AFTER_SECONDS:
         stop = min(count, done + size)

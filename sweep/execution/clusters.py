@@ -3,7 +3,7 @@
 import asyncio
 import heapq
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -81,7 +81,7 @@ class Cluster:
         self._local_memory = USABLE_MEMORY * (choice.memory or MEMORY_LIMIT)
         self._watching = True
         self._update(client.scheduler_info(n_workers=-1))
-        client.loop.add_callback(self._watch)
+        self.call_on_loop(self._watch)
 
     @property
     def cores(self) -> int:
@@ -126,6 +126,12 @@ class Cluster:
                 has = found if found == "no version" else f"version {found}"
                 raise InputError(mismatch_message(f"the worker {address}", has))
         check_fit(groups, max((size.memory for size in self.workers.values()), default=None))
+
+    def call_on_loop(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """Start a coroutine on the client's own event loop."""
+        if self.client.loop is None:
+            raise self.lost()
+        self.client.loop.add_callback(function, *arguments)
 
     def lost(self) -> RunError:
         return RunError(f"lost the connection to the scheduler at {self._address}")

@@ -77,7 +77,7 @@ class Dispatcher:
             future, answer = self._arrived.get()
             if isinstance(answer, Outcome):
                 self._take(future, answer)
-        self._recorder.save()
+        self._recorder.close()
 
     def _fill(self, tasks: Iterator[Task]) -> None:
         while len(self._flying) < self._cluster.window:
@@ -117,7 +117,7 @@ class Dispatcher:
                 allow_other_workers=hosts is not None,
             )
         self._flying[future] = task
-        cluster.client.loop.add_callback(self._collect, future)
+        cluster.call_on_loop(self._collect, future)
 
     async def _collect(self, future: Future) -> None:
         """Fetch on the client's own loop: the driver must not hang on a worker that has gone."""

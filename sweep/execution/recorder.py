@@ -63,6 +63,12 @@ class Recorder:
         self._ledger.store.set_live_note("progress", self._progress.as_note())
         self._ledger.store.flush()
 
+    def close(self) -> None:
+        """Save, then say that nothing is running: in a notebook this process lives on."""
+        self.save()
+        self._ledger.store.set_note("progress", {})
+        self._ledger.store.flush()
+
     def _describe(self, cell: PlannedCell, names: tuple[str, ...], values: dict[str, Any]) -> None:
         index = self._binding.index(cell)
         by_function = {k: v for k, v in values.items() if "function" in VARIABLES[k].dims}

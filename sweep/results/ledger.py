@@ -204,7 +204,7 @@ class Ledger(LedgerReader):
         for measure in measures:
             has = self.has(cell, measure, everywhere)
             if has.any():
-                donor = has.argmax(keepdims=True)
+                donor = np.array([has.argmax()])
                 values = self.values(cell, measure, donor)
                 self.add(cell, measure, seeds[~has[seeds]], values, self.is_singular(cell, donor))
 

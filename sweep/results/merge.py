@@ -30,6 +30,10 @@ def merge(sources: Sequence[str], target: str) -> None:
     stores = [store for store in map(open_store, sources) if "specs" in store.attrs]
     if not stores:
         raise InputError("the stores to merge are all empty")
+    for store in stores:
+        # Its arrays would be read at different times, and a status might come without its values.
+        if store.live_note("progress"):
+            raise InputError(f"a run is writing to {store.location.name}; merge when it has ended")
     joined = reduce(union, map(Contents.of_store, stores))
     with store_errors_as_input(), open_results(target) as writer:
         with writer.extended(union(Contents.of_store(writer), joined).layout()):

@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,12 +57,16 @@ def read_toml(path: Path) -> dict[str, Any]:
         with path.open("rb") as file:
             data = file.read(MAX_SPEC_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        near = f"{os.path.splitext(path)[0]}.toml"
+        hint = f"; did you mean {near}?" if near != str(path) and os.path.isfile(near) else ""
+        raise InputError(f"cannot read {path}: {error.strerror}{hint}") from None
     if len(data) > MAX_SPEC_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_SPEC_BYTES >> 20} MiB")
     text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).rstrip("\x1a")
-    try:
+    with suppress(ValueError, RecursionError):
         return tomllib.loads(text)
+    try:  # Text that was copied from a web page often has no-break spaces.
+        return tomllib.loads(re.sub("[\u00a0\u202f]", " ", text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_quote(text, str(error))}") from None
 

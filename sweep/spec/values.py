@@ -65,9 +65,9 @@ def _exact(value: Any) -> int | float:
                 number = int(text) if text.isdecimal() else float(text)
         elif isinstance(value, np.floating):
             number = float(str(value))  # float32(0.6) means 0.6.
-        if isinstance(number, numbers.Real) and not isinstance(number, bool):
-            if math.isfinite(number):
-                return int(number) if isinstance(number, numbers.Integral) else float(number)
+        is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+        if is_number and math.isfinite(number):
+            return int(number) if isinstance(number, numbers.Integral) else float(number)
     except (ValueError, ArithmeticError):
         pass
     comma = " (write numbers without commas, and lists as [1, 2])" if "," in str(value) else ""

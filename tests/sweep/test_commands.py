@@ -2,6 +2,7 @@
 
 import io
 import sys
+from importlib.metadata import version
 
 import dask
 import numpy as np
@@ -70,6 +71,17 @@ def test_a_finished_run_prints_its_table_without_a_cluster(store, capsys, monkey
     assert status == 0 and f"{median:.3e}" in output and "xarray.open_zarr" in output
 
 
+def test_the_spec_in_place_of_its_store_gets_a_hint(store, capsys):
+    status, output = command(capsys, "status", store.with_suffix(".toml"))
+    assert status == 2 and f"did you mean {store}?" in output
+
+
+def test_version_and_short_help(capsys):
+    status, output = command(capsys, "--version")
+    assert status == 0 and output.startswith(f"lsq-sweep {version('lsq-sweep')}+")
+    assert "--retry-failed" in command(capsys, "run", "-h")[1]
+
+
 def test_status_counts_and_explains(store, capsys):
     status, output = command(capsys, "status", store)
     assert status == 0
@@ -92,6 +104,8 @@ def test_status_counts_and_explains(store, capsys):
         ("run good.toml --store .", "is not a store"),
         ("run good.toml --store bad.toml/x.zarr", "cannot use"),
         ("run good.toml --scheduler nonsense://127.0.0.1:1", "cannot reach a scheduler"),
+        ("run good.toml --store=", "path is empty"),
+        ("run good", "did you mean good.toml?"),
         ("status absent.zarr", "there is no store"),
     ],
 )
@@ -174,6 +188,16 @@ def test_nodes_refuses_a_trial_that_is_not_there(store, tmp_path, capsys, argume
     assert status == 2 and message in output and not (tmp_path / "rule.csv").exists()
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated")
+def test_a_copy_written_by_xarray_opens_but_is_not_extended(store, tmp_path, capsys):
+    sweep.open(store).to_zarr(tmp_path / "copy.zarr")
+    assert sweep.open(tmp_path / "copy.zarr").equals(sweep.open(store))
+    arguments = "run", store.with_suffix(".toml"), "--store", tmp_path / "copy.zarr"
+    status, output = command(capsys, *arguments)
+    assert status == 2 and "lacks its ledger" in output
+
+
+@pytest.mark.filterwarnings("ignore:.*more replicas")
 def test_a_store_of_sweep_rare_is_refused_and_left_alone(store, tmp_path, client, capsys):
     rare, spec = tmp_path / "rare.zarr", small_spec(d=1, n=4, m_rule=2, seeds=1)
     sweep.rare_failure_probability(spec, store=rare, client=client, replicas=2, particles=20)

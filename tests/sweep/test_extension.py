@@ -206,6 +206,15 @@ def test_stores_run_apart_merge_into_the_one_run_in_one_go(tmp_path, client, in_
     assert "Computing" not in capsys.readouterr().err
 
 
+def test_a_store_can_be_merged_into_one_of_the_inputs(tmp_path, client, capsys):
+    stores = [tmp_path / "first.zarr", tmp_path / "second.zarr"]
+    first = sweep.run(small_spec(seeds=[0, 1]), stores[0], client)
+    sweep.run(small_spec(seeds=[1, 2]), stores[1], client)
+    assert command(capsys, "merge", *stores, "-o", stores[0])[0] == 0
+    assert_values_stay(first, sweep.open(stores[0]))
+    assert_same(sweep.open(stores[0]), sweep.run(small_spec(), tmp_path / "whole.zarr", client))
+
+
 def test_incomparable_stores_do_not_merge(tmp_path, client, capsys):
     stores = [tmp_path / "plain.zarr", tmp_path / "star.zarr"]
     for store in stores:

@@ -5,12 +5,17 @@ import itertools
 import os
 import signal
 
+import numpy as np
 import psutil
 import pytest
 
 import sweep
 from sweep.errors import RunError
+from sweep.execution.batch import Request, run_batch
+from sweep.plan import make_plan
 from sweep.runlog import messages
+from sweep.shipping import ship
+from sweep.spec import load_spec
 from sweep.variables import Status
 from tests.storage.helpers import before_every_write, open_plainly
 from tests.sweep.helpers import (
@@ -79,6 +84,28 @@ def test_fail_fast_leaves_the_rest_pending(store, client, monkeypatch):
     assert failed_seeds(ds) == [0] and count(ds, Status.PENDING) > 0
 
 
+def test_an_interrupt_in_a_process_that_lives_on_ends_the_run(store, client, monkeypatch, capsys):
+    driver = os.getpid()
+
+    def hook(space, seeds):
+        if 3 in seeds:
+            os.kill(driver, signal.SIGINT)
+
+    add_hooked_nodes(monkeypatch, hook)
+    monkeypatch.setattr("sweep.execution.tasks.MAX_BATCH", 1)
+    with pytest.raises(KeyboardInterrupt):
+        sweep.run(small_spec(nodes="hooked", seeds=5000), store, client)
+    assert "No run is computing now" in command(capsys, "status", store)[1]
+
+
+def test_a_batch_that_is_slower_than_planned_hands_back_what_it_has(monkeypatch):
+    monkeypatch.setattr("sweep.execution.batch.RETURN_AFTER_SECONDS", 1e-9)
+    cells = ship([cell.cell for cell in make_plan(load_spec(small_spec())).cells])
+    request = Request(cells, ship({}), (0,), (), ("stability",), 1e-3, np.arange(2**16), False)
+    outcome = run_batch(request, threads=1)
+    assert outcome.done == 1 and outcome.blocks[0].values["eig_min"].shape == (1, 1)
+
+
 def test_a_full_disk_leaves_a_resumable_store(store, client, tmp_path):
     spec, writes = small_spec(n=[30, 60], seeds=50), itertools.count()
     with before_every_write(lambda: next(writes)):
@@ -136,6 +163,8 @@ def test_a_live_run_is_watched_guarded_and_outlives_a_worker(tmp_path, store, un
         assert_ok_trials_are_right(open_plainly(store), undisturbed)
         status, output = command(capsys, "run", spec)
         assert status == 2 and "another run is writing" in output
+        status, output = command(capsys, "merge", store, "--output", tmp_path / "all.zarr")
+        assert status == 2 and "merge when it has ended" in output
 
         family = psutil.Process(driver.pid).children(recursive=True)
         sockets = [s for process in family for s in process.net_connections()]

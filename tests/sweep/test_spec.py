@@ -96,6 +96,11 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
     assert load_spec(tmp_path / "spec.toml").grid.n == (100, 1000)
 
 
+def test_no_break_spaces_count_as_spaces(tmp_path):
+    (tmp_path / "spec.toml").write_text(TEXT.replace(" ", "\u00a0"), encoding="utf-8")
+    assert load_spec(tmp_path / "spec.toml").grid.n == (100, 1000)
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
