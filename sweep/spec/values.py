@@ -121,7 +121,7 @@ def axis(value: Any, read: Callable[[Any], T], may_be_empty: bool = False) -> tu
 
 def numeric_axis(value: Any, read: Callable[[Any], Any], rounded: bool) -> tuple[Any, ...]:
     """The distinct values, ascending. A table stands for a progression that includes `stop`."""
-    entries = []
+    entries: list[Any] = []
     for entry in listed(value):
         entries += _progression(entry, read, rounded) if isinstance(entry, Mapping) else [entry]
         if len(entries) > MAX_AXIS:
