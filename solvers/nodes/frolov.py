@@ -124,7 +124,7 @@ def _reduced(basis: Array) -> Array:
     """Lenstra, Lenstra and Lovász's reduction of the columns, in place."""
     k = 1
     while k < len(basis):
-        r = np.linalg.qr(basis, mode="r")
+        r = np.linalg.qr(basis).R
         for j in reversed(range(k)):
             multiple = np.rint(r[j, k] / r[j, j])
             basis[:, k] -= multiple * basis[:, j]
