@@ -1,4 +1,4 @@
-"""Tiny values of P(‖H − I‖ > 1/2) by subset simulation (Au and Beck, 2001).
+"""Tiny values of P(‖H − I‖ > 1/2) by subset simulation (Au and Beck).
 
 A particle is a whole node set, and its score is ‖H − I‖. Each stage keeps the better half of the
 particles, copies them over the others, and lets all of them wander above the new level. The
