@@ -19,6 +19,15 @@ GREY = "0.35"
 _MARKERS = "osD^P*Xh"
 _MOST_LEGEND_ENTRIES_INSIDE = 3
 _LEGEND_LETTERS = 68
+_ABOVE_AND_TIGHT: dict[str, Any] = {
+    "loc": "lower right",
+    "bbox_to_anchor": (1, 1),
+    "borderaxespad": 0.2,
+    "borderpad": 0,
+    "columnspacing": 1,
+    "labelspacing": 0.25,
+    "handletextpad": 0.4,
+}
 _MOST_TICKS = 7
 
 
@@ -97,9 +106,7 @@ def _legend(ax: Axes) -> None:
     labels = ax.get_legend_handles_labels()[1]
     if len(labels) > _MOST_LEGEND_ENTRIES_INSIDE:
         columns = max(k for k in (1, 2, 3, 4) if k == 1 or _width(labels, k) <= _LEGEND_LETTERS)
-        above = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
-        tight = {"columnspacing": 1, "labelspacing": 0.25, "handletextpad": 0.4, "borderpad": 0}
-        ax.legend(fontsize="small", frameon=False, ncols=columns, **above, **tight)
+        ax.legend(fontsize="small", frameon=False, ncols=columns, **_ABOVE_AND_TIGHT)
     elif labels:
         ax.legend(fontsize="small", framealpha=0.7)
 
