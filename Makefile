@@ -4,6 +4,10 @@ PYTHON ?= python3
 DEMO := .venv-demo
 TEST := .venv-test
 
+# Compiling every module of every library would take longer than the rest of an install. Python
+# compiles the few that are used, and must be allowed to keep them.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench clean
 .DELETE_ON_ERROR:
 
@@ -35,5 +39,6 @@ $(DEMO)/installed $(TEST)/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "Python 3.11 or later is needed. Try: make PYTHON=python3.12 $(MAKECMDGOALS)"; exit 1; }
 	$(PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --editable ".$(EXTRAS)"
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--editable ".$(EXTRAS)"
 	touch $@
