@@ -141,8 +141,10 @@ class _Refinement:
                 choice = first_that(untried, suffices) or untried[-1]
             if choice is None:
                 return
+            if choice != size:
+                columns, eigenvalues = self._aliases(choice)
             size, untried = choice, [k for k in sizes if k > choice]
-            bracket = self._bracket(size)
+            bracket = self._bracket(size, columns, eigenvalues)
             width = bracket.width
             yield bracket
 
@@ -196,7 +198,7 @@ class _Refinement:
         far = form - (overlaps * eigenvalues) @ overlaps.T + sign * noise * np.eye(len(form))
         return real_product(self.factored.t, far) @ dagger(self.factored.t) / self.unit**power
 
-    def _bracket(self, size: int) -> Bracket:
+    def _bracket(self, size: int, columns: Array, eigenvalues: Array) -> Bracket:
         near = self._near(size)
         following = near.next_eigenvalue(self.space.smoothness) / self.unit
         last = len(self.moments)
@@ -209,7 +211,6 @@ class _Refinement:
         if not last and (trace := self._trace(size)) < math.inf:
             above.append(_term(trace * self.factored.gain, 1, following))
 
-        columns, eigenvalues = self._aliases(size)
         accuracy = self.tolerance * 1e-4
         self.lower, _ = solve_secular(columns, eigenvalues, below, self.lower, accuracy)
         upper = math.inf

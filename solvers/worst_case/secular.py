@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from solvers.arrays import Array, dagger
+from solvers.arrays import Array
 
 _NUDGE = 1e-10
 
@@ -25,7 +25,14 @@ class FarTerm(NamedTuple):
     factor: Callable[[float], float]
 
 
+def _lower_gram(matrix: Array) -> Array:
+    """The lower triangle of M M*, at half the cost of the product."""
+    update = linalg.blas.zherk if np.iscomplexobj(matrix) else linalg.blas.dsyrk
+    return update(1, matrix.T, trans=2).T
+
+
 def top_eigenpair(matrix: Array) -> tuple[float, Array]:
+    """Only the lower triangle is read."""
     last = len(matrix) - 1
     values, vectors = linalg.eigh(matrix, subset_by_index=(last, last), check_finite=False)
     if not len(values):  # LAPACK can miss the index within a tight cluster
@@ -44,7 +51,7 @@ def solve_secular(
     lower, upper = start, np.inf
     for _ in range(40):
         mu = lower * (1 + max(accuracy, _NUDGE))
-        matrix = (columns / (mu - eigenvalues)) @ dagger(columns)
+        matrix = _lower_gram(columns * (mu - eigenvalues) ** -0.5)
         for term in far:
             matrix += term.matrix * term.factor(mu)
         largest, direction = top_eigenpair(matrix)
