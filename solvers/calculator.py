@@ -10,8 +10,8 @@ import numpy as np
 
 from solvers import bounds
 from solvers.arrays import Array
+from solvers.cell import check_trace
 from solvers.errors import NotApplicable
-from solvers.limits import MAX_M
 from solvers.registry import NODE_TYPES, look_up
 from solvers.space import Space
 
@@ -72,6 +72,7 @@ def _by_preasymptotic(space: Space, nodes: str, error: float, delta: float) -> R
 
 def _by_general(space: Space, nodes: str, error: float, delta: float) -> Requirement:
     node_type = NODE_TYPES[nodes]
+    check_trace(space)
     node_type.count(space, 2)  # raises if there are no such nodes for this basis
 
     @cache
@@ -110,7 +111,7 @@ def _by_general(space: Space, nodes: str, error: float, delta: float) -> Require
 
 def _reach(space: Space) -> int:
     """The largest index set that is worth the wait."""
-    return min(MAX_M, _MAX_RANKS // space.d)
+    return _MAX_RANKS // space.d
 
 
 def _is_usable(space: Space, m: int) -> bool:

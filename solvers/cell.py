@@ -10,7 +10,7 @@ from solvers.arrays import Array
 from solvers.bounds import capacity, theorem_bounds
 from solvers.errors import NotApplicable
 from solvers.functions.base import Function
-from solvers.limits import MAX_M, MAX_M_TIMES_D
+from solvers.limits import MAX_M, MAX_M_TIMES_D, MAX_TRACE
 from solvers.m_rules import MRule
 from solvers.nodes.base import NodeBatch, NodeType
 from solvers.space import Space
@@ -60,7 +60,16 @@ class Cell:
         return nodes
 
 
+def check_trace(space: Space) -> None:
+    with np.errstate(over="ignore"):
+        if not space.tail(1) < MAX_TRACE:
+            raise NotApplicable(
+                f"the kernel overflows for d = {space.d} and s = {space.s:g}; raise s or lower d"
+            )
+
+
 def make_cell(space: Space, node_type: NodeType, n: int, m_rule: MRule, delta: float) -> Cell:
+    check_trace(space)
     n_nodes = node_type.count(space, n)
     if n_nodes < 2:
         raise NotApplicable(f"least squares needs two nodes or more, and there are {n_nodes}")

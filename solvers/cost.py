@@ -65,10 +65,12 @@ def _solve(cell: Cell, n: int, functions: int, stability: bool) -> _Part:
 
 def _iterative(cell: Cell, n: int, solves: int, stability: bool) -> _Part:
     span, m = cell.span, cell.m
-    product = fastest(span, n).seconds(span, n, False)
+    lattice = cell.node_type.rank_one and n == cell.n_nodes
+    operator = fastest(span, n, lattice)
+    product = operator.seconds(span, n, lattice)
     rate = min(math.sqrt(m / n) * 1.2, 0.95)  # of convergence, for random nodes
     steps = solves * (3 + 0.6 * math.log(1e-9) / math.log(rate))
-    memory = n * (40 * cell.space.d + 100) + fastest(span, n).bytes(span, n)
+    memory = n * (40 * cell.space.d + 100) + operator.bytes(span, n)
     if stability:
         steps += 4 * m ** (1 / 3) / (1 - rate)
         memory += 16 * m * step_limit(span, n)

@@ -2,9 +2,11 @@
 
 MAX_D = 256
 MAX_N = 10**9
-MAX_M = 10**7
+MAX_M = 4 * 10**7
 MAX_M_TIMES_D = 10**8
 MAX_S = 50.0
+# Of the kernel. The brackets take its square, and the importance density a multiple.
+MAX_TRACE = 1e140
 
 # At this ratio of its extreme eigenvalues, H is singular to working precision.
 SINGULAR_RATIO = 1e-14

@@ -37,6 +37,7 @@ class NodeType(ABC):
 
     name: str
     deterministic = False  # the seed does not matter
+    rank_one = False  # `sample` gives a lattice wherever the basis can use one
     independent = False  # the nodes are i.i.d., and follow the law that the theorems assume
 
     @abstractmethod

@@ -13,6 +13,7 @@ class FibonacciNodes(NodeType):
 
     name = "fibonacci"
     deterministic = True
+    rank_one = True
 
     def count(self, space: Space, n: int) -> int:
         if space.d != 2:

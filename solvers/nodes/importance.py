@@ -13,28 +13,17 @@ import numpy as np
 from solvers.arrays import Array
 from solvers.bases.base import LocalBasis
 from solvers.bounds import Guarantee
-from solvers.errors import NotApplicable
 from solvers.nodes import squares
 from solvers.nodes.base import Nodes, NodeType
 from solvers.nodes.cube import from_cube
 from solvers.space import Space
 
 _LEAST_EXACT_RANKS = 1024
-_LARGEST_TRACE = 1e200  # the density multiplies it by squared functions
 
 
 class ImportanceNodes(NodeType):
     name = "importance"
     independent = True
-
-    def count(self, space: Space, n: int) -> int:
-        with np.errstate(over="ignore"):
-            if not (space.system.two_sided or space.tail(1) < _LARGEST_TRACE):
-                raise NotApplicable(
-                    f"the importance density overflows for d = {space.d} and s = {space.s:g}; "
-                    "raise s or use christoffel nodes"
-                )
-        return n
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
         if space.system.two_sided:  # exponentials have modulus 1, so the density is 1

@@ -20,6 +20,7 @@ class LatticeNodes(NodeType):
     """The size is the largest prime up to n. The generating vector depends on it and d alone."""
 
     name = "lattice"
+    rank_one = True
 
     def count(self, space: Space, n: int) -> int:
         return next((p for p in range(n, 1, -1) if _prime_factors(p) == [p]), 1)

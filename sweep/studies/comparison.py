@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from solvers.limits import MAX_M
 from sweep import api
 from sweep.errors import InputError
 from sweep.runlog import open_store
@@ -17,7 +16,7 @@ from sweep.studies.printed import Point, printed_points
 from sweep.studies.projections import stored_projections
 from sweep.variables import Status
 
-OK, NOT_RUN, SINGULAR, FAILED, OVER_LIMIT = "ok", "not run", "singular", "failed", "m too large"
+OK, NOT_RUN, SINGULAR, FAILED = "ok", "not run", "singular", "failed"
 
 
 class Ours(NamedTuple):
@@ -37,7 +36,7 @@ def compare(folder: Path, max_n: int | None = None) -> Comparison:
             dataset = _open(experiment, folder)
             found |= {p: _from_store(p, experiment.spec, dataset) for p in experiment.points}
     return {
-        point: found.get(point, Ours(OVER_LIMIT if point.m > MAX_M else NOT_RUN))
+        point: found.get(point, Ours(NOT_RUN))
         for point in printed_points()
         if max_n is None or (point.n or point.m) <= max_n
     }

@@ -3,7 +3,6 @@
 import json
 from pathlib import Path
 
-from solvers.limits import MAX_M
 from solvers.registry import FUNCTIONS
 from solvers.space import Space
 from sweep.errors import InputError
@@ -16,7 +15,7 @@ _FILE = "truncation-errors.json"
 
 def projection_points() -> list[Point]:
     """In an order in which the functions that share an index set follow one another."""
-    points = (p for p in printed_points() if p.n is None and p.m <= MAX_M)
+    points = (p for p in printed_points() if p.n is None)
     return sorted(points, key=lambda point: (point.m, point.d))
 
 

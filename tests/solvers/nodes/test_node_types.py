@@ -131,6 +131,7 @@ def test_nodes_of_the_cube_follow_the_measure_of_the_basis(name):
         ("frolov", Space(2), 1, "two nodes"),
         ("frolov", Space(10), 10**9, "takes too long"),
         ("importance", Space(256, 0.51, "chebyshev"), 100, "overflows"),
+        ("random", Space(256, 0.51), 100, "overflows"),
         ("arcsine", Space(1, basis="wavelet"), 100, "not for wavelet"),
         ("fibonacci", Space(3), 100, "d = 2 only"),
         ("arcsine", Space(1), 100, "not for fourier"),
