@@ -20,7 +20,7 @@ export SLURM_CONF=$state/slurm.conf
 
 # A process id may have been reused, so the command line must name our folder too.
 is_running() {
-    [[ -s $state/$1.pid ]] && grep -qsaF "$state/" "/proc/$(<"$state/$1.pid")/cmdline"
+    [[ -s $state/$1.process ]] && grep -qsaF "$state/" "/proc/$(<"$state/$1.process")/cmdline"
 }
 
 has_ended() { ! is_running "$1"; }
@@ -37,7 +37,8 @@ within() {
 
 launch() {
     setsid "$@" </dev/null >"$state/$1.log" 2>&1 &
-    echo $! >"$state/$1.pid"
+    # Not the daemon's own .pid file, which it deletes while it is still ending.
+    echo $! >"$state/$1.process"
 }
 
 write_configuration() {
@@ -111,7 +112,7 @@ stop() {
     fi
     for daemon in slurmd slurmctld munged; do
         is_running $daemon || continue
-        pid=$(<"$state/$daemon.pid")
+        pid=$(<"$state/$daemon.process")
         kill "$pid" || true
         within 15 has_ended $daemon || kill -KILL "$pid" || true
     done
