@@ -48,7 +48,7 @@ def choose_cluster(
         table = read_toml(cluster_file.expanduser())
         if [key.lower() for key in table] == ["cluster"]:
             (table,) = table.values()
-    return ClusterChoice(client, scheduler, table, _workers(workers), _memory(memory))
+    return ClusterChoice(client, scheduler, table, _workers(workers), _memory(memory), spec.folder)
 
 
 def _workers(workers: int | None) -> int | None:

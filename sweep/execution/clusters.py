@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from dask.system import CPU_COUNT
@@ -35,6 +36,7 @@ class ClusterChoice:
     jobqueue: dict[str, Any] | None = None
     workers: int | None = None
     memory: int | None = None  # for all local workers together
+    folder: Path = Path()  # where the relative paths of `jobqueue` start
 
     @property
     def is_local(self) -> bool:
@@ -169,7 +171,7 @@ def connect(choice: ClusterChoice, tasks: int | None = None) -> Iterator[Cluster
         elif choice.jobqueue is not None:
             from sweep.jobqueue import jobqueue_client
 
-            client = stack.enter_context(jobqueue_client(choice.jobqueue))
+            client = stack.enter_context(jobqueue_client(choice.jobqueue, choice.folder))
         else:
             workers = min(choice.local_cores, tasks or choice.local_cores)
             address = choice.scheduler or stack.enter_context(local_scheduler(workers))

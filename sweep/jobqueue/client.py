@@ -24,7 +24,7 @@ _STEP_SECONDS = 0.5
 
 
 @contextmanager
-def jobqueue_client(table: Mapping[str, Any]) -> Iterator[Client]:
+def jobqueue_client(table: Mapping[str, Any], spec_folder: Path = Path()) -> Iterator[Client]:
     """A client whose workers are jobs. All of them are cancelled when the block ends."""
     settings = read_settings(table)
     _check_tools(settings)
@@ -33,7 +33,7 @@ def jobqueue_client(table: Mapping[str, Any]) -> Iterator[Client]:
         cluster = stack.enter_context(_scheduler(settings, security))
         client = Client(cluster.scheduler_address, security=security, set_as_default=False)
         stack.callback(client.close)
-        folder = _run_folder(settings.log_directory)
+        folder = _run_folder(spec_folder / settings.log_directory)
         tls_files = stack.enter_context(_key_files(security, folder))
 
         def script(name: str, log: Path) -> str:
