@@ -23,7 +23,7 @@ class Progress:
     def __init__(self, backlog: Backlog, quiet: bool) -> None:
         trials = {group: sum(pending.values()) for group, pending in backlog.items()}
         seconds = {group: group.seconds(max(backlog[group].values())) for group in backlog}
-        whole = sum(seconds.values())
+        self._forecast = whole = sum(seconds.values())
         self._shares = {group: seconds[group] / trials[group] / whole for group in backlog}
         self._total, self._done, self._share_done = sum(trials.values()), 0, 0.0
         self._started = self._shown = time.monotonic()
@@ -70,9 +70,12 @@ class Progress:
         return {"seconds_left": self._seconds_left(), "workers": self._workers}
 
     def _seconds_left(self) -> float | None:
-        if not self._share_done:
-            return None
-        return max(0.0, (time.monotonic() - self._started) * (1 / self._share_done - 1))
+        elapsed = time.monotonic() - self._started
+        if self._share_done:
+            return max(0.0, elapsed * (1 / self._share_done - 1))
+        # The dearest trials come first, so the first result can be minutes away.
+        left = self._forecast / self._workers - elapsed if self._workers else 0
+        return left if left > 0 else None
 
     def _text(self) -> str:
         return f"{self._done:,} of {counted(self._total, 'trial')}, {pace_text(self.as_note())}"
