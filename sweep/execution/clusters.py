@@ -184,10 +184,7 @@ def connect(choice: ClusterChoice, tasks: int | None = None) -> Iterator[Cluster
 @contextmanager
 def _client(address: str) -> Iterator[Client]:
     """A client of our own, which leaves the user's Dask defaults alone and logs no tracebacks."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
+    with _silenced("distributed"), _silenced("distributed.client"):  # each has its own level
         try:
             client = Client(address, set_as_default=False)
         except (OSError, TypeError, ValueError, RuntimeError) as error:
@@ -201,5 +198,14 @@ def _client(address: str) -> Iterator[Client]:
             yield client
         finally:
             client.close()
+
+
+@contextmanager
+def _silenced(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
     finally:
         logger.setLevel(level)

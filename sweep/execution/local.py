@@ -44,6 +44,7 @@ def local_scheduler(workers: int) -> Iterator[str]:
     environment = os.environ | {
         "PYTHONPATH": os.pathsep.join(os.path.abspath(folder) for folder in sys.path),
         "PYTHONWARNINGS": "ignore:resource_tracker",  # It tidies up after the killed workers.
+        "DASK_LOGGING__DISTRIBUTED": "critical",  # `silence_logs` ends before a worker does.
     }
     host = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, str(workers)],

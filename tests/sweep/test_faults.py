@@ -188,5 +188,5 @@ def test_the_scheduler_is_killed(tmp_path, store, client, undisturbed):
         scheduler.kill()
         _, errors = driver.communicate(timeout=DEADLINE_SECONDS)
     assert driver.returncode == 1 and "lost the connection to the scheduler" in errors
-    assert "Traceback" not in errors
+    assert "Traceback" not in errors, errors
     assert_resumes(spec, client, undisturbed)

@@ -224,7 +224,9 @@ def test_what_does_not_apply_says_why():
         wavelets(norm="plain")
     with pytest.raises(NotApplicable, match=r"3\^4 functions of level 0"):
         solvers.trial(wavelets(4), 1000)
-    with pytest.raises(NotApplicable, match=r"19\^256 functions of level 0"):
+    with pytest.raises(NotApplicable, match=r"19\^64 functions of level 0"):
+        solvers.trial(wavelets(64, order=10), 1000)
+    with pytest.raises(NotApplicable, match="overflows for d = 256"):
         solvers.trial(wavelets(256, order=10), 1000)
     for space in (wavelets(order=1), Space(1)):
         with pytest.raises(NotApplicable, match="order 2 or more"):
