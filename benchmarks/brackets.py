@@ -28,7 +28,7 @@ def against_dense() -> Iterator[Row]:
             f"both brackets, n = 1e4, d = 4, s = {s}",
             cost_text(us),
             f"dense formulas: {cost_text(them)}",
-            f"{speed:.0f}x",
+            f"{speed:.1f}x",
             "10x, under 1 GB",
             speed >= 10 and us.peak_bytes < 1e9,
         )

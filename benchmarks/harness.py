@@ -5,12 +5,14 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from statistics import median
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_SHORT_SECONDS = 5
 
 Work = Callable[[], Any]
 
@@ -33,7 +35,19 @@ class Row(NamedTuple):
 
 
 def measure(prepare: Callable[..., Work], *arguments: Any, threads: int = 1) -> Measured:
-    """`prepare(*arguments)` loads what is needed, and returns the work that is timed."""
+    """`prepare(*arguments)` loads what is needed, and returns the work that is timed.
+
+    Short work is noisy, so it gets the medians of three processes.
+    """
+    first = _measure_once(prepare, arguments, threads)
+    if first.seconds > _SHORT_SECONDS:
+        return first
+    runs = [first, *(_measure_once(prepare, arguments, threads) for _ in range(2))]
+    seconds, peaks, _ = zip(*runs, strict=True)
+    return Measured(median(seconds), median(peaks), first.answer)
+
+
+def _measure_once(prepare: Callable[..., Work], arguments: tuple, threads: int) -> Measured:
     spawn = multiprocessing.get_context("spawn")
     with (
         patch.dict(os.environ, dict.fromkeys(_THREAD_SETTINGS, str(threads))),

@@ -29,7 +29,7 @@ def dense() -> Iterator[Row]:
             f"n = 1e5, d = {d}",
             cost_text(us),
             f"dense and LSQR: {cost_text(them)}",
-            f"{speed:.0f}x, 1/{memory:.0f} of the memory",
+            f"{speed:.0f}x, 1/{memory:.1f} of the memory",
             "20x, 1/10",
             speed >= 20 and memory >= 10,
         )
