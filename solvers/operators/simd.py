@@ -23,8 +23,7 @@ def _register_bytes() -> int:
     return 64 if features.get("avx512f") else 32 if features.get("avx") else 16
 
 
-# Without AVX-512 there are only 16 registers, and three blocks must fit.
-BLOCK_BYTES = {64: 512, 32: 128, 16: 128}[_register_bytes()]
+BLOCK_BYTES = 8 * _register_bytes()
 _FLAGS = ("contract", "reassoc", "nsz")
 
 
