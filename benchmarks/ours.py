@@ -2,11 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from benchmarks.harness import Measured, Work, measure
 from solvers.cell import describe
-from solvers.trials import run_trials
+from solvers.trials import Trials, run_trials
 from sweep.forecast import PROCESS_BYTES
 from sweep.plan import make_plan
 from sweep.spec import load_spec
@@ -30,12 +28,13 @@ def run(quantities: tuple[str, ...] = (), threads: int = 1, **keys: Any) -> Meas
     space = {"basis": keys.pop("basis", "fourier")}
     spec = {"space": space, "grid": keys, "measure": {"quantities": list(quantities)}}
     measured = measure(_prepare, spec, threads, threads=threads)
-    values, seconds, memory = measured.answer
+    trials, seconds, memory = measured.answer
+    assert not trials.singular.any()
     if threads == 1:
         case = " ".join(map(str, [*space.values(), keys, *quantities]))
         ratios = seconds / measured.seconds, (memory + PROCESS_BYTES) / measured.peak_bytes
         FORECASTS.append(Forecast(case, *ratios))
-    return measured._replace(answer=values)
+    return measured._replace(answer={name: value[..., 0] for name, value in trials.values.items()})
 
 
 def _prepare(spec: dict[str, Any], threads: int) -> Work:
@@ -45,7 +44,7 @@ def _prepare(spec: dict[str, Any], threads: int) -> Work:
     return lambda: _trials(spec, threads)
 
 
-def _trials(spec: dict[str, Any], threads: int) -> tuple[dict[str, np.ndarray], float, int]:
+def _trials(spec: dict[str, Any], threads: int) -> tuple[Trials, float, int]:
     plan = make_plan(load_spec(spec))
     (group,) = plan.groups
     cells = [member.cell for member in group.members]
@@ -54,6 +53,4 @@ def _trials(spec: dict[str, Any], threads: int) -> tuple[dict[str, np.ndarray], 
         describe(cell, functions)
     settings = plan.spec.measure
     trials = run_trials(cells, [0], functions, settings.quantities, settings.tolerance, threads)
-    assert not trials.singular.any()
-    values = {name: value[..., 0] for name, value in trials.values.items()}
-    return values, group.seconds(1), group.cost.bytes
+    return trials, group.seconds(1), group.cost.bytes
