@@ -38,9 +38,11 @@ def run(quantities: tuple[str, ...] = (), threads: int = 1, **keys: Any) -> Meas
 
 
 def _prepare(spec: dict[str, Any], threads: int) -> Work:
-    # Loads the compiled kernels. Index sets are cached by m, so the timed trial builds its own.
-    small = {"n": 3000, "m_rule": 420} if spec["grid"]["d"] <= 2 else {"n": 1500, "m_rule": 420}
-    _trials(spec | {"grid": spec["grid"] | small}, threads)
+    # Loads the kernels of the direct and of the iterative solver. Index sets are cached by m, so
+    # the timed trial builds its own.
+    for m in (50, 420):
+        small = {"n": 3000 if spec["grid"]["d"] <= 2 else 1500, "m_rule": m}
+        _trials(spec | {"grid": spec["grid"] | small}, threads)
     return lambda: _trials(spec, threads)
 
 
