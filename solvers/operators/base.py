@@ -27,6 +27,11 @@ class Operator(ABC):
         """Roughly how long one product with L* L takes; infinite if this operator cannot do it."""
 
     @staticmethod
+    def building_seconds(span: Span, n: int, products: float) -> float:
+        """The time that goes into stored entries of L, over this many products."""
+        return 0
+
+    @staticmethod
     def bytes(span: Span, n: int) -> float:
         """The memory that it needs beyond a few vectors."""
         return 2e7 + 1024 * sum(span.closed.indices.counts)

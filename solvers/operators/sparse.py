@@ -13,7 +13,7 @@ from solvers.operators.base import RealOperator
 from solvers.span import Span
 
 _BAND_ENTRIES = 2**20
-_MOST_KEPT_ENTRIES = 2**26  # 0.8 GB; the bands beyond are built anew for each product
+_MOST_KEPT_ENTRIES = 2**27  # 1.6 GB; the bands beyond are built anew for each product
 
 
 def _row_entries(span: Span) -> float:
@@ -41,6 +41,12 @@ class SparseOperator(RealOperator):
             return np.inf
         # Every other operator would have to evaluate the functions as well, which is left out here.
         return 3e-9 * n * _row_entries(span)
+
+    @staticmethod
+    def building_seconds(span: Span, n: int, products: float) -> float:
+        entries = _row_entries(span)
+        not_kept = max(0, 1 - _MOST_KEPT_ENTRIES / (n * entries))
+        return n * (1e-6 * span.indices.d + 3e-8 * entries) * (1 + products * not_kept)
 
     @staticmethod
     def bytes(span: Span, n: int) -> float:
@@ -79,6 +85,15 @@ class SparseOperator(RealOperator):
             for vector, image in zip(samples, coefficients, strict=True):
                 image += vector[part] @ band
         return coefficients
+
+    def real_normal(self, coefficients: Array, rough: bool) -> Array:
+        # In one pass, so that a band that is not kept is built only once.
+        images = np.zeros_like(coefficients)
+        for part, band in self._bands():
+            weights = 1 if self.nodes.scales is None else self.nodes.scales[part] ** 2
+            for vector, image in zip(coefficients, images, strict=True):
+                image += (weights * (band @ vector)) @ band
+        return images
 
 
 @njit(cache=True, nogil=True)

@@ -183,6 +183,7 @@ def test_the_sparse_operator_agrees_with_the_dense_matrix(d, m, kept_entries, mo
     c, y = rng.normal(size=(2, m)) * [[1], [1j]], rng.normal(size=(2, 300))
     np.testing.assert_allclose(operator.forward(c), c @ dense.T, atol=1e-11)
     np.testing.assert_allclose(operator.adjoint(y), y @ dense, atol=1e-11)
+    np.testing.assert_allclose(operator.gram(c), c @ dense.T @ dense / 300, atol=1e-11)
 
 
 @pytest.mark.parametrize("n, m", [(3000, 60), (30000, 600)])
