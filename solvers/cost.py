@@ -1,7 +1,7 @@
 """How long a trial takes and how much memory it needs, for the planner.
 
-The constants are from one core of an AMD EPYC (Zen 4); `make bench` checks them. Times are rough.
-Memory errs on the high side.
+The constants are for one core of an AMD EPYC; `make bench` checks them. Times are rough. Memory
+errs on the high side.
 """
 
 import math
@@ -17,6 +17,7 @@ from solvers.problem import SMALL_M, step_limit
 from solvers.worst_case import integration, recovery
 
 _MULTIPLY_ADD = 5e-11  # seconds, in a large matrix product
+_EXACT_PRODUCTS = 6  # what a solve spends in double precision, counted in rough products
 
 
 class Cost(NamedTuple):
@@ -68,13 +69,16 @@ def _iterative(cell: Cell, n: int, solves: int, stability: bool) -> _Part:
     lattice = cell.node_type.rank_one and n == cell.n_nodes
     operator = fastest(span, n, lattice)
     product = operator.seconds(span, n, lattice)
-    rate = min(math.sqrt(m / n) * 1.2, 0.95)  # of convergence, for random nodes
-    steps = solves * (3 + 0.6 * math.log(1e-9) / math.log(rate))
+    # Of convergence. A spectral function above m slows it, though less than the theory allows.
+    spectral = cell.node_type.guarantee(cell.space, m).spectral if cell.node_type.independent else m
+    rate = min(1.2 * (m * spectral) ** 0.25 / math.sqrt(n), 0.95)
+    steps = solves * (_EXACT_PRODUCTS + 0.9 * math.log(1e-9) / math.log(rate))
     memory = n * (40 * cell.space.d + 100) + operator.bytes(span, n)
     if stability:
         steps += 4 * m ** (1 / 3) / (1 - rate)
         memory += 16 * m * step_limit(span, n)
-    return _Part(steps * product, memory + _fallback_bytes(cell, n))
+    seconds = steps * product + operator.building_seconds(span, n, steps)
+    return _Part(seconds, memory + _fallback_bytes(cell, n))
 
 
 def _fallback_bytes(cell: Cell, n: int) -> float:
