@@ -83,7 +83,8 @@ def require_agreement(ours: Any, theirs: Any, relative: float = 1e-6) -> None:
 
 
 def cost_text(measured: Measured) -> str:
-    return f"{measured.seconds:.3g} s, {measured.peak_bytes / 1e9:.2f} GB"
+    seconds = f"{measured.seconds:.3g}" if measured.seconds < 100 else f"{measured.seconds:,.0f}"
+    return f"{seconds} s, {measured.peak_bytes / 1e9:.2f} GB"
 
 
 def count_text(count: int) -> str:
