@@ -12,6 +12,7 @@ import threading
 import time
 import uuid
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Self
 
@@ -19,6 +20,7 @@ import psutil
 
 from storage.errors import StoreError
 from storage.layout import Json
+from storage.legacy.marker import read_marker
 from storage.location import Location
 from storage.lock_files import LockFile, lock_file
 
@@ -70,42 +72,52 @@ def _boot() -> str:
 
 
 class Lease:
-    """The right to write a store, for the length of a `with` block."""
+    """The right to write a store, for the length of a `with` block. It guards `location`."""
 
     def __init__(self, location: Location) -> None:
-        self._location = location
+        self.location = location
         self._file = lock_file(location, _SUFFIX)
         self._holder = this_process() | {"token": uuid.uuid4().hex}
         self._beats = 0
-        self._verified = 0.0
         self._released = threading.Event()
         self._renewer = threading.Thread(target=self._renew, daemon=True)
 
     def __enter__(self) -> Self:
         _tokens_in_use.add(self._holder["token"])
         try:
-            with self._location.reachable():
+            with self.location.reachable():
                 self._take(self._file)
+                self._file.discard_drafts()
+                self._renewer.start()
+                self.location.guard = self.verify
+                self.location.discard_drafts()
         except BaseException:
-            self._give_up(self._file)
-            _tokens_in_use.discard(self._holder["token"])
+            self._release()
             raise
-        self._renewer.start()
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        try:
+            if isinstance(error, Exception):
+                with suppress(OSError):
+                    self.verify()  # A takeover explains any error, such as a draft that is gone.
+        finally:
+            self._release()
+
+    def _release(self) -> None:
         self._released.set()
         try:
-            self._renewer.join()
+            if self._renewer.is_alive():
+                self._renewer.join()
             self._give_up(self._file)
         finally:
             _tokens_in_use.discard(self._holder["token"])
 
     def verify(self) -> None:
         """Refuse to go on if this process stalled for so long that another run took over."""
-        asked, content = time.time(), self._file.read()
+        content = self._file.read()
         if not self._is_ours(content):
-            name = self._location.name
+            name = self.location.name
             if content is None:
                 raise StoreError(
                     f"the lock file {self._file.name} is gone: it was deleted, or another run has "
@@ -115,12 +127,6 @@ class Lease:
                 f"another run has taken over {name}: {self._file.name} is held by "
                 f"{_holder_text(content)}. This run stops; what it saved is kept."
             )
-        self._verified = asked
-
-    def verify_if_due(self) -> None:
-        """`verify`, unless that was done so recently that the lease cannot have expired."""
-        if not 0 <= time.time() - self._verified < RENEW_SECONDS:
-            self.verify()
 
     def _take(self, file: LockFile) -> None:
         """Make `file` ours, or raise if its holder lives."""
@@ -134,18 +140,16 @@ class Lease:
             # Several may have seen the holder die. Only the maker of this claim may replace it,
             # and a claim whose maker died is taken over in the same way.
             digest = hashlib.sha256(os.path.basename(file.name).encode() + content).hexdigest()
-            claim = lock_file(self._location, f"{_SUFFIX}.{digest[:12]}")
+            claim = lock_file(self.location, f"{_SUFFIX}.{digest[:12]}")
             try:
                 self._take(claim)
-                # An empty file stays the same when a writer of format 1 takes its flock.
-                if file.read() == content and (content or not file.is_flocked()):
-                    file.replace(self._content())
+                if file.replace(self._content(), partial(_is_unchanged, file, content)):
                     return
             finally:
                 self._give_up(claim)
         raise StoreError(
             f"the lock file {file.name} can be neither made nor read. If no run is writing to "
-            f"{self._location.name}, delete it."
+            f"{self.location.name}, delete it."
         )
 
     def _outlast(self, file: LockFile, content: bytes) -> bool:
@@ -154,12 +158,17 @@ class Lease:
         alive = self._lives(holder) if holder else None
         if alive is False:
             return True
-        if alive or _stays_flocked(file):
+        if alive:
             raise self._busy(file, content)
+        # On NFSv3 an flock outlives its host. So it counts only where there is no heartbeat.
+        if not holder and _stays_flocked(file):
+            raise StoreError(f"{self._busy(file, content)} If it has ended, delete {file.name}.")
         if not content:  # Writers of format 1 leave an empty file, and hold only its flock.
             return True
-        if not holder and (marker := _marker(content)):
-            return self._outlast_marker(file, content, *marker)
+        if not holder and (marker := read_marker(content)):
+            if marker.is_known_dead():
+                return True
+            raise StoreError(f"{self._busy(file, content)} If it has ended, delete {file.name}.")
         _log.warning(
             "Waiting for %s: it is held by %s, and is taken over unless it is renewed within %g s.",
             file.name,
@@ -175,12 +184,6 @@ class Lease:
             return False
         raise self._busy(file, latest)
 
-    def _outlast_marker(self, file: LockFile, content: bytes, pid: int, host: str) -> bool:
-        """A marker has no heartbeat, so only its own host can tell that its holder is dead."""
-        if host == socket.gethostname() and not psutil.pid_exists(pid):
-            return True
-        raise StoreError(f"{self._busy(file, content)} If it has ended, delete {file.name}.")
-
     def _lives(self, holder: Json) -> bool | None:
         alive = is_alive(holder)
         if alive and holder["pid"] == os.getpid():  # An earlier run of a notebook, for one.
@@ -189,7 +192,7 @@ class Lease:
 
     def _busy(self, file: LockFile, content: bytes) -> StoreError:
         return StoreError(
-            f"{self._location.name} is locked: another run is writing to it ({file.name} is held "
+            f"{self.location.name} is locked: another run is writing to it ({file.name} is held "
             f"by {_holder_text(content)}). Wait for that run, or write to another store and join "
             "the two with `sweep merge`."
         )
@@ -197,16 +200,12 @@ class Lease:
     def _renew(self) -> None:
         while not self._released.wait(RENEW_SECONDS):
             with suppress(Exception):  # The network may be back by the next turn.
-                asked = time.time()
-                # After a stall, what was read may no longer hold.
-                if self._is_ours(self._file.read()) and time.time() - asked < EXPIRY_SECONDS / 2:
-                    self._beats += 1
-                    self._file.renew(self._content())
+                self._beats += 1
+                self._file.renew(self._content(), self._is_ours)
 
     def _give_up(self, file: LockFile) -> None:
         with suppress(Exception):  # A lease that cannot be removed expires.
-            if self._is_ours(file.read()):
-                file.remove()
+            file.remove(self._is_ours)
         file.close()
 
     def _content(self) -> bytes:
@@ -215,6 +214,11 @@ class Lease:
 
     def _is_ours(self, content: bytes | None) -> bool:
         return self._holder["token"].encode() in (content or b"")
+
+
+def _is_unchanged(file: LockFile, seen: bytes, content: bytes | None) -> bool:
+    """An empty file stays the same when a writer of format 1 takes its flock."""
+    return content == seen and bool(content or not file.is_flocked())
 
 
 def _stays_flocked(file: LockFile) -> bool:
@@ -232,15 +236,9 @@ def _holder(content: bytes) -> Json | None:
     return None
 
 
-def _marker(content: bytes) -> tuple[int, str] | None:
-    """The process and the host in the file that writers of format 1 make where flock is missing."""
-    lines = content.decode(errors="replace").split()
-    return (int(lines[0]), lines[1]) if len(lines) > 1 and lines[0].isdecimal() else None
-
-
 def _holder_text(content: bytes) -> str:
     if holder := _holder(content):
         return f"process {holder['pid']} on {holder['host'].partition(' ')[0]}"
-    if marker := _marker(content):
-        return "process {} on {}".format(*marker)
+    if marker := read_marker(content):
+        return f"process {marker.pid} on {marker.host}"
     return "a process that did not leave its name"

@@ -56,8 +56,8 @@ class Store:
         If there is no store at `path`, or one of a newer format.
     """
 
-    def __init__(self, path: PathLike, or_backup: bool = False) -> None:
-        self.location = Location(path)
+    def __init__(self, path: PathLike | Location, or_backup: bool = False) -> None:
+        self.location = path if isinstance(path, Location) else Location(path)
         self._root = existing_root(self.location, or_backup)
         arrays = arrays_of(self._root).items()
         self._adopt({name: Generation(name, node) for name, node in arrays})

@@ -3,12 +3,13 @@
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from storage.checked import open_array
-from storage.chunks import Index, regions
+from storage.chunks import ChunkCache, Index, regions
 from storage.generation import TOMBSTONE, Generation, chunk_files
 from storage.inventory import BACKUP, INVENTORY, backup_note, inventory_note
 from storage.layout import (
@@ -23,7 +24,7 @@ from storage.layout import (
     root_metadata,
     subgroups,
 )
-from storage.location import NOTES, ROOT, UNFINISHED, Location, PathLike
+from storage.location import NOTES, ROOT, Location, PathLike
 from storage.lock import Lease, this_process
 from storage.relabel import Relabelling, relabelled_chunk
 from storage.root import existing_root, read_root
@@ -36,11 +37,8 @@ _UNSAVED_BYTES = 64 * 2**20
 class Writer(Store):
     """A store under its lease, as `open_writer` gives it. Writes stay in memory until `flush`."""
 
-    def __init__(
-        self, path: PathLike, lease: Lease, last: Sequence[str], or_backup: bool = False
-    ) -> None:
-        super().__init__(path, or_backup)
-        self.location.guard = lease.verify_if_due
+    def __init__(self, lease: Lease, last: Sequence[str], or_backup: bool = False) -> None:
+        super().__init__(lease.location, or_backup)
         self._lease = lease
         self._last = last
         self._visible = self.generations  # What readers see, while a new layout is being written.
@@ -74,8 +72,8 @@ class Writer(Store):
         for name, note in self._unsaved_notes.items():
             self.location.put_note(name, note, durable=name in self._kept_notes)
         self._unsaved_notes.clear()
-        for name in [name for name in self._caches if name not in self._last]:
-            self._cache(name).save()
+        values = [cache for name, cache in self._caches.items() if name not in self._last]
+        self.location.for_each(ChunkCache.save, values)
         for name in filter(self.__contains__, self._last):
             self.location.sync()
             self._cache(name).save()
@@ -138,7 +136,7 @@ class Writer(Store):
 
     def _stage(
         self,
-        moved: Iterable[str],
+        moved: Sequence[str],
         added: Iterable[Generation],
         changes: Mapping[str, Relabelling],
         labels: Mapping[str, Labels],
@@ -146,16 +144,21 @@ class Writer(Store):
     ) -> None:
         """Write the chunks of a new layout where no reader looks, and go over to it."""
         staged = {generation.name: generation for generation in added}
-        for name in staged:
+        for name, new in staged.items():
             for key in files.get(name, ()):  # A killed extension may have begun it.
-                self.location.delete(key)
+                if (chunk := new.chunk_at(key)) is not None:
+                    array = open_array(self.location, new)
+                    array[new.region(chunk)] = array.fill_value
         for name in moved:
             old = self.generations[name]
             sizes = zip(old.dims, old.shape, strict=True)
             shape = [changes[dim].size if dim in changes else size for dim, size in sizes]
-            staged[name] = new = Generation(name, next_generation(old.metadata, shape))
-            if name not in labels:
-                self._copy(old, new, changes, files.get(name, ()))
+            staged[name] = Generation(name, next_generation(old.metadata, shape))
+
+        def copy(name: str) -> None:
+            self._copy(self.generations[name], staged[name], changes, files.get(name, ()))
+
+        self.location.for_each(copy, [name for name in moved if name not in labels])
         for name in staged.keys() & labels.keys():
             array = open_array(self.location, staged[name])
             for (part,) in regions(array):
@@ -187,7 +190,6 @@ class Writer(Store):
         self.flush()
         root = root_metadata(self._metadata(), self.attrs)
         if root != self.location.get(ROOT):
-            self._lease.verify()
             self.location.put(ROOT, root)
             self.location.sync()
             self._root, self.attrs, self._visible = root, root["attributes"], self.generations
@@ -202,21 +204,24 @@ class Writer(Store):
         Returns the chunk files of each array.
         """
         groups = dict.fromkeys([*subgroups(self.generations), NOTES], group_metadata({}))
-        for name, metadata in (groups | self._metadata()).items():
-            if self.location.get(f"{name}/{ROOT}") != metadata:
-                self.location.put(f"{name}/{ROOT}", metadata, durable=False)
+        documents = groups | self._metadata()
+
+        def align(name: str) -> None:
+            if self.location.get(f"{name}/{ROOT}") != documents[name]:
+                self.location.put(f"{name}/{ROOT}", documents[name], durable=False)
+
+        self.location.for_each(align, documents)
         if self.note(BACKUP).get("root") != self._root:
             self.location.put_note(BACKUP, backup_note(self._root, self._labels()))
             self.location.sync()
-        sizes = self.location.sizes()
-        for key in sizes:
-            if key.endswith(UNFINISHED):
-                self.location.delete(key)
-        files = chunk_files(sizes)
-        for name, generation in self.generations.items():
-            for key, size in files.get(name, {}).items():
-                if size != len(TOMBSTONE) and generation.chunk_at(key) is None:
-                    self.location.write(key, TOMBSTONE, durable=False)
+        files = chunk_files(self.location.sizes())
+        retired = [
+            key
+            for name, generation in self.generations.items()
+            for key, size in files.get(name, {}).items()
+            if size != len(TOMBSTONE) and generation.chunk_at(key) is None
+        ]
+        self.location.for_each(partial(self.location.write, data=TOMBSTONE, durable=False), retired)
         return files
 
     def _labels(self) -> dict[str, Labels]:
@@ -260,7 +265,7 @@ def open_writer(
             empty = {v.name: array_metadata(v, [0] * len(v.dims)) for v in variables}
             with location.reachable():
                 location.create(root_metadata(empty, {}))
-        writer = Writer(path, lease, last)
+        writer = Writer(lease, last)
         writer.verify()
         yield writer
 
@@ -271,4 +276,4 @@ def open_damaged(path: PathLike) -> Iterator[Writer]:
     location = Location(path)
     existing_root(location, or_backup=True)
     with Lease(location) as lease:
-        yield Writer(path, lease, last=(), or_backup=True)
+        yield Writer(lease, last=(), or_backup=True)

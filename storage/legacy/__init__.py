@@ -1,0 +1,1 @@
+"""What only the writers of format 1 make necessary."""
