@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import solvers
-from benchmarks.harness import Work, cost_text, count_text, measure
+from benchmarks.harness import TimedCall, cost_text, count_text, measure
 
 _WARM_UP_NODES = 100
 # The quantity, the basis, the nodes, n, and the pairs (d, s).
@@ -18,7 +18,7 @@ _CASES = [
 ]
 
 
-def _prepare(quantity: str, space: solvers.Space, nodes: str, n: int) -> Work:
+def _prepare(quantity: str, space: solvers.Space, nodes: str, n: int) -> TimedCall:
     def ends(size: int) -> tuple[float, float]:
         # These do not depend on m, and m = 1 keeps the fit out of the time.
         found = solvers.trial(space, size, nodes, m=1, quantities=quantity)

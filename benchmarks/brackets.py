@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks import ours, rivals
-from benchmarks.harness import Measured, Row, Work, cost_text, measure, require_agreement
+from benchmarks.harness import Measured, Row, TimedCall, cost_text, measure, require_agreement
 from solvers import Space, integration_error
 from solvers.nodes.streams import uniforms
 
@@ -52,7 +52,7 @@ def against_qmcpy() -> Iterator[Row]:
         )
 
 
-def _equal_weights(d: int, n: int) -> Work:
+def _equal_weights(d: int, n: int) -> TimedCall:
     space, points = Space(d, norm="korobov"), uniforms("random", d, n, [0])[0]
     integration_error(space, points[:3000], np.full(3000, 1 / 3000))  # loads the kernels
     return lambda: tuple(integration_error(space, points, np.full(n, 1 / n)))

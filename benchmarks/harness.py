@@ -14,7 +14,7 @@ import numpy as np
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _SHORT_SECONDS = 5
 
-Work = Callable[[], Any]
+TimedCall = Callable[[], Any]
 
 
 class Measured(NamedTuple):
@@ -34,7 +34,7 @@ class Row(NamedTuple):
     met: bool | None = None
 
 
-def measure(prepare: Callable[..., Work], *arguments: Any, threads: int = 1) -> Measured:
+def measure(prepare: Callable[..., TimedCall], *arguments: Any, threads: int = 1) -> Measured:
     """`prepare(*arguments)` loads what is needed, and returns the work that is timed.
 
     Short work is noisy, so it gets the medians of three processes.
@@ -47,7 +47,7 @@ def measure(prepare: Callable[..., Work], *arguments: Any, threads: int = 1) -> 
     return Measured(median(seconds), median(peaks), first.answer)
 
 
-def _measure_once(prepare: Callable[..., Work], arguments: tuple, threads: int) -> Measured:
+def _measure_once(prepare: Callable[..., TimedCall], arguments: tuple, threads: int) -> Measured:
     spawn = multiprocessing.get_context("spawn")
     with (
         patch.dict(os.environ, dict.fromkeys(THREAD_SETTINGS, str(threads))),
@@ -56,7 +56,7 @@ def _measure_once(prepare: Callable[..., Work], arguments: tuple, threads: int) 
         return pool.submit(_run, prepare, arguments).result()
 
 
-def _run(prepare: Callable[..., Work], arguments: tuple) -> Measured:
+def _run(prepare: Callable[..., TimedCall], arguments: tuple) -> Measured:
     work = prepare(*arguments)
     started = time.perf_counter()
     answer = work()
@@ -69,7 +69,7 @@ def _peak_bytes() -> int:
         return next(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM"))
 
 
-def best_seconds(work: Work, repeats: int) -> float:
+def best_seconds(work: TimedCall, repeats: int) -> float:
     times = []
     for _ in range(repeats):
         started = time.perf_counter()

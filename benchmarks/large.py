@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks import ours, rivals
 from benchmarks.harness import (
     Row,
-    Work,
+    TimedCall,
     best_seconds,
     cost_text,
     count_text,
@@ -60,10 +60,10 @@ def product() -> Iterator[Row]:
         )
 
 
-def _products(d: int, n: int) -> Work:
+def _products(d: int, n: int) -> TimedCall:
     span, points = Space(d).span(rivals.paper_m(n)), uniforms("random", d, n, [0])[0]
     operator = make_operator(span, Nodes(points))
-    vector = np.random.default_rng(0).standard_normal((1, span.closed.size))
+    vector = np.random.default_rng(0).standard_normal((1, span.symmetric.size))
     square = np.random.default_rng(1).random((3000, 3000))
 
     def work() -> tuple[float, float, float]:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from benchmarks.harness import Measured, Work, measure
+from benchmarks.harness import Measured, TimedCall, measure
 from solvers.trials.cell import describe
 from solvers.trials.run import Trials, run_trials
 from sweep.execution.forecast import PROCESS_BYTES
@@ -37,7 +37,7 @@ def run(quantities: tuple[str, ...] = (), threads: int = 1, **keys: Any) -> Meas
     return measured._replace(answer={name: value[..., 0] for name, value in trials.values.items()})
 
 
-def _prepare(spec: dict[str, Any], threads: int) -> Work:
+def _prepare(spec: dict[str, Any], threads: int) -> TimedCall:
     # Loads the kernels of the direct and of the iterative solver. Index sets are cached by m, so
     # the timed trial builds its own.
     for m in (50, 420):

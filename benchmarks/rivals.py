@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh, lsqr
 
-from benchmarks.harness import Work
+from benchmarks.harness import TimedCall
 from solvers import Space
 from solvers.functions.catalogue import FUNCTIONS
 from solvers.nodes.streams import uniforms
@@ -54,7 +54,9 @@ def finufft_operator(points: Array, indices: Array) -> LinearOperator:
     return LinearOperator(shape, forward, lambda y: plan.execute_adjoint(y)[places], dtype=complex)
 
 
-def lsqr_trial(make_operator: Callable[[Array, Array], LinearOperator], d: int, n: int) -> Work:
+def lsqr_trial(
+    make_operator: Callable[[Array, Array], LinearOperator], d: int, n: int
+) -> TimedCall:
     """The aliasing error of `kink`."""
     space, m, kink = Space(d), paper_m(n), FUNCTIONS["kink"]
     points, indices = uniforms("random", d, n, [0])[0], space.indices(m)
@@ -74,7 +76,7 @@ def extreme_eigenvalues(points: Array, indices: Array) -> Array:
     return np.linalg.eigvalsh(matrix.conj().T @ matrix / len(points))[[0, -1]]
 
 
-def stability_loop(d: int, n: int, seeds: int) -> Work:
+def stability_loop(d: int, n: int, seeds: int) -> TimedCall:
     """The extreme eigenvalues at our first nodes. Then it draws its own, and keeps nothing."""
     indices = Space(d).indices(paper_m(n)).astype(float)
     first, rng = uniforms("random", d, n, range(100)), np.random.default_rng(0)
@@ -109,7 +111,7 @@ def _top_eigenvalue(diagonal: Array, columns: Array) -> float:
     return float(eigsh(operator, 1, tol=1e-8, return_eigenvectors=False)[0])
 
 
-def dense_brackets(d: int, s: int, n: int, tolerance: float) -> Work:
+def dense_brackets(d: int, s: int, n: int, tolerance: float) -> TimedCall:
     """The L2 error's bracket, and the integration error. The near set doubles until it will do."""
     m, points = paper_m(n), uniforms("random", d, n, [0])[0]
     indices = Space(d, s).indices(512 * m).astype(float)
@@ -140,7 +142,7 @@ def dense_brackets(d: int, s: int, n: int, tolerance: float) -> Work:
     return work
 
 
-def qmcpy_error(d: int, n: int) -> Work:
+def qmcpy_error(d: int, n: int) -> TimedCall:
     """The worst-case error of equal weights, from QMCPy's Korobov kernel in bands of rows."""
     from qmcpy import KernelShiftInvar
 

@@ -25,7 +25,7 @@ def _trials(case: dict, n: int, seeds: range) -> tuple[dict, float, float]:
         from solvers.trials import run_trials  # where release 0.1.0 has it
 
     grid = {key: case[key] for key in ("d", "s", "nodes")} | {"n": n}
-    measure = {"quantities": case["quantities"]}
+    measure = {key: case[key] for key in ("quantities", "tolerance")}
     plan = make_plan(load_spec({"space": case["space"], "grid": grid, "measure": measure}))
     if not plan.groups:  # too few nodes for the first wavelets
         return {}, 0, 0
@@ -35,17 +35,25 @@ def _trials(case: dict, n: int, seeds: range) -> tuple[dict, float, float]:
     return trials.values, group.seconds(len(seeds)), group.cost.bytes
 
 
+def _status_bytes(key: str) -> int:
+    with open("/proc/self/status") as status:
+        return next(int(line.split()[1]) * 1024 for line in status if line.startswith(key))
+
+
 def main() -> None:
     sys.path[0] = os.getcwd()
     case = json.loads(sys.argv[1])
     n, seeds = case["n"], range(case["seeds"])
-    for size in _WARM_UP if n >= _LONG else [n]:
-        _trials(case, size, range(len(seeds), len(seeds) + 1))
+    others = range(len(seeds), len(seeds) + 1)
+    for size in _WARM_UP if n >= _LONG else _WARM_UP[:1]:
+        _trials(case | {"tolerance": 1e-3}, size, others)
+    before = _status_bytes("VmRSS")
+    if n < _LONG:
+        _trials(case, n, others)
     started = time.process_time()
     values, planned, planned_bytes = _trials(case, n, seeds)
     seconds = time.process_time() - started
-    with open("/proc/self/status") as status:
-        peak = next(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM"))
+    peak = _status_bytes("VmHWM")
     ends = {
         name.removesuffix("_upper"): [
             values[name.removesuffix("_upper")][0].tolist(),
@@ -54,7 +62,11 @@ def main() -> None:
         for name, upper in values.items()
         if name.endswith("_upper")
     }
-    print(json.dumps([seconds / len(seeds), peak, ends, planned / len(seeds), planned_bytes]))
+    print(
+        json.dumps(
+            [seconds / len(seeds), peak, ends, planned / len(seeds), planned_bytes, peak - before]
+        )
+    )
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ class Timing(NamedTuple):
     ends: dict[str, list[list[float]]]  # of each bracket, for each seed
     planned_seconds: float
     planned_bytes: float
+    added_bytes: int  # the part of the peak that is not the libraries'
 
     @property
     def width(self) -> float:
@@ -58,6 +59,7 @@ def timed(
     nodes: str = "random",
     quantities: tuple[str, ...] = ours.BRACKETS,
     released: bool = False,
+    tolerance: float = 1e-3,
     **space: Any,
 ) -> Timing:
     seeds = max(1, 10**5 // n // (5 if released else 1)) if n < 10**4 else 1 + (n < 10**5)
@@ -66,7 +68,7 @@ def timed(
         [
             sys.executable,
             _ROOT / "benchmarks/timed_trials.py",
-            json.dumps(case | {"seeds": seeds, "tolerance": 1e-3}),
+            json.dumps(case | {"seeds": seeds, "tolerance": tolerance}),
         ],
         cwd=_released().name if released else _ROOT,
         env=os.environ | dict.fromkeys(THREAD_SETTINGS, "1"),

@@ -18,7 +18,7 @@ class NotApplicable(ValueError):
 
 
 class SingularError(np.linalg.LinAlgError):
-    """The least-squares matrix has no full rank, or the iteration did not converge.
+    """The least-squares matrix has no full rank, or is too large for that to be decided.
 
     A sweep records such a trial as singular.
 

@@ -16,5 +16,11 @@ MAX_TRACE = 1e140
 # At this ratio of its extreme eigenvalues, H is singular to working precision.
 SINGULAR_RATIO = 1e-14
 
+# The chance with which a bound that rests on random draws may fail.
+RISK = 1e-12
+
 # The most entries of L that are ever held at once (2.4 GB).
 MAX_DENSE_ENTRIES = 300_000_000
+
+# A bracket stays wider than its tolerance rather than take a step that is forecast to last longer.
+MOST_STEP_SECONDS = 3600.0

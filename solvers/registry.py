@@ -14,12 +14,14 @@ class Registry(dict[str, Entry]):
         super().__init__((entry.name, entry) for entry in built_in)
         self.key = key
         self.built_in = frozenset(self)
+        self.registered: set[str] = set()  # the names that users have added
 
     def add(self, entry: Entry) -> None:
         """Users may redefine their own entries, as a notebook does. Ours keep their meaning."""
         if entry.name in self.built_in:
             raise ValueError(f"the name {entry.name!r} is built in; choose another")
         self[entry.name] = entry
+        self.registered.add(entry.name)
 
     def look_up(self, name: str) -> Entry:
         """The entry of this name, or a ValueError that lists the known ones."""

@@ -1,11 +1,13 @@
 """Running and opening a sweep from Python."""
 
+import sys
 import warnings
 from os import PathLike
 from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from sweep.console import SafeStream
 from sweep.results.reading import read_dataset
 
 if TYPE_CHECKING:
@@ -84,7 +86,7 @@ def run(
         for message in summary.caveats + (failures if summary.failed else []):
             warnings.warn(message, stacklevel=2)
     else:
-        print(summary.text)
+        print(summary.text, file=SafeStream(sys.stdout), flush=True)
     return open(path)
 
 

@@ -1,5 +1,6 @@
 """The `sweep` command. Each module of sweep.commands is one subcommand."""
 
+import errno
 import importlib
 import pkgutil
 import signal
@@ -9,6 +10,7 @@ from typing import Annotated
 import typer
 
 from sweep import commands
+from sweep.console import safe_output, say
 from sweep.errors import InputError, RunError, store_errors_as_input
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
@@ -55,11 +57,29 @@ def main(arguments: list[str] | None = None) -> None:
     # A batch system's SIGTERM is treated as Ctrl-C. Typer turns that into status 130.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    with safe_output() as output:
+        status = _run(arguments)
+        output.flush()
+        if output.error:
+            status = status or EXIT_FAILED
+            if output.error.errno != errno.EPIPE:  # A reader such as `head` has seen enough.
+                say(f"Error: cannot write to standard output: {output.error.strerror}")
+    sys.exit(status)
+
+
+def _run(arguments: list[str] | None) -> int | str | None:
+    """The command's exit status."""
     try:
         with store_errors_as_input():  # A large store is read as a command goes along.
             build_app()(arguments, prog_name="sweep")
+    except SystemExit as end:
+        return end.code
     except (InputError, RunError) as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)
+        say(f"Error: {error}")
+        return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED
+    except MemoryError as error:
+        say(f"Error: out of memory. {error}".strip())
+        return EXIT_FAILED
     except KeyboardInterrupt:
-        sys.exit(EXIT_INTERRUPTED)
+        return EXIT_INTERRUPTED
+    return 0

@@ -18,10 +18,11 @@ from solvers.trials.cost import Cost, estimate_cost
 from solvers.trials.quantities.base import Quantity
 from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.errors import InputError
-from sweep.inputs.records import Source
+from sweep.inputs.records import Source, class_records
 from sweep.inputs.sources import load_function, load_nodes
 from sweep.schema.axes import CELL_AXES, Labels
 from sweep.schema.variables import COORDINATES, FIXED_VARIABLES
+from sweep.sizes import check_size
 from sweep.spec import Spec
 from sweep.spec.model import function_label
 
@@ -67,16 +68,24 @@ class Plan:
     cells: list[PlannedCell]
     groups: list[Group]  # the slowest first
     quantities: dict[str, Quantity]
+    classes: dict[str, Source]  # the records of those that the user has registered
 
 
 def make_plan(spec: Spec) -> Plan:
     """Load what the spec names and lay out its cells. Raises InputError."""
     grid = spec.grid
+    classes = class_records(  # Before any is used, which may fill its caches.
+        basis=[spec.space.basis],
+        nodes=grid.nodes,
+        function=[entry for entry in grid.function if isinstance(entry, str)],
+        quantity=spec.measure.quantities,
+    )
     spaces = {(d, s): make_space(d, s, dict(spec.space)) for d in grid.d for s in grid.s}
     space = spaces[grid.d[0], grid.s[0]]
     sources: dict[str, Source] = {}
     node_types = _load_node_types(spec, space, sources)
     functions = _load_functions(spec, sources)
+    quantities = _load_quantities(spec)
     rules = {label: parse_m_rule(label) for label in grid.m_rule}
 
     cells = []
@@ -92,13 +101,13 @@ def make_plan(spec: Spec) -> Plan:
         node_type, rule = node_types[labels.nodes], rules[labels.m_rule]
         try:
             cell = make_cell(own_space, node_type, labels.n, rule, spec.measure.delta)
+            check_size(cell, quantities)
         except NotApplicable as reason:
             cells.append(PlannedCell(labels, reason=str(reason)))
         else:
             cells.append(PlannedCell(labels, cell, names))
-    quantities = _load_quantities(spec)
-    groups = _group(cells, functions, list(quantities.values()))
-    return Plan(spec, space, node_types, functions, sources, cells, groups, quantities)
+    groups = _group(cells, functions, list(quantities.values()), spec.measure.tolerance)
+    return Plan(spec, space, node_types, functions, sources, cells, groups, quantities, classes)
 
 
 def make_space(d: int, s: float, table: dict[str, Any]) -> Space:
@@ -156,7 +165,10 @@ def _matches(rule: dict[str, tuple], labels: Labels) -> bool:
 
 
 def _group(
-    cells: list[PlannedCell], functions: dict[str, Function], quantities: list[Quantity]
+    cells: list[PlannedCell],
+    functions: dict[str, Function],
+    quantities: list[Quantity],
+    tolerance: float,
 ) -> list[Group]:
     across_m = not all(quantity.depends_on_m for quantity in quantities)
     sharing: dict[Hashable, list[PlannedCell]] = defaultdict(list)
@@ -171,6 +183,7 @@ def _group(
     groups = []
     for members in sharing.values():
         shared = [member.cell for member in members if member.cell is not None]
-        cost = estimate_cost(shared, [functions[f] for f in members[0].functions], quantities)
+        own_functions = [functions[name] for name in members[0].functions]
+        cost = estimate_cost(shared, own_functions, quantities, tolerance)
         groups.append(Group(tuple(members), shared[0].node_type.deterministic, cost))
     return sorted(groups, key=lambda group: -group.seconds(1))

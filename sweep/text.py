@@ -1,11 +1,23 @@
 """Numbers, labels and tables as plain text."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 _TYPED_DIGITS = 12
 # The time left is one figure if its ends are this close, and a range if they are that close.
 _ABOUT, _WIDEST_RANGE, _SHORT_SECONDS = 1.5, 10.0, 5.0
+# All but tab and newline; those that reorder text; and bytes of a name that were no Unicode.
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    r"""Text from elsewhere, with its control characters spelt out so that no terminal obeys them.
+
+    >>> print(printable("\x1b[2Jgone"))
+    \x1b[2Jgone
+    """
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text.replace("\r\n", "\n"))
 
 
 def label_text(label: Any) -> str:

@@ -53,6 +53,7 @@ def test_the_readme(follow):
     assert "<svg" in Path("first.html").read_text() or "<img" in Path("first.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_tutorial(follow):
     names = follow("docs/tutorial.md")
     assert (xr.open_zarr("study.zarr").status == 1).sum() == 4 * 2 * 2 * 12
@@ -66,6 +67,7 @@ def test_the_tutorial(follow):
     assert np.loadtxt("rule.csv", delimiter=",", skiprows=1)[:, 2].sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_your_own_code(follow):
     try:
         names = follow("docs/how-to/own-code.md")

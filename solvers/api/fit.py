@@ -1,14 +1,18 @@
 """Least squares and cubature on the user's own nodes."""
 
+import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.functions.values import as_vector
 from solvers.least_squares.problem import Problem
+from solvers.limits import SINGULAR_RATIO
 from solvers.nodes.base import Nodes
 from solvers.nodes.given import GivenNodes, points_and_mask
-from solvers.numerics.arrays import Array
+from solvers.numerics.arrays import EPSILON, Array
 from solvers.operators.choice import make_operator
 from solvers.spaces.space import Space
 from solvers.theory.m_rules import DEFAULT_M_RULE, parse_m_rule
@@ -111,13 +115,14 @@ def fit(
         Its weights decide which basis functions come first.
     nodes : array_like, shape (n, d)
         Points in the domain of the space. For d = 1, the shape (n,) will do.
-    samples : array_like, shape (n,)
+    samples : array_like, shape (n,) or (n, 1)
         Real or complex.
     m : int or str
         The number of basis functions, or a rule such as "n/2" that gives it from the number of
         nodes that are not left out.
-    weights : array_like, shape (n,), optional
-        Not negative. For nodes that were drawn from a density, its reciprocals.
+    weights : array_like, shape (n,) or (n, 1), optional
+        Not negative; only their ratios matter. For nodes that were drawn from a density, its
+        reciprocals.
 
     Returns
     -------
@@ -126,11 +131,17 @@ def fit(
     Raises
     ------
     SingularError
-        If the nodes do not determine the fit.
+        If the nodes do not determine the fit to working precision, or if the matrix is too
+        ill-conditioned for iterations and too large to be factored.
     NotApplicable
         If m is not below the number of nodes.
     ValueError
         If a shape is wrong, a value is not finite, or a node lies outside the domain.
+
+    Warns
+    -----
+    UserWarning
+        If the condition number of the matrix exceeds 1e7, where a sweep records `singular`.
 
     Examples
     --------
@@ -170,6 +181,11 @@ def cubature_weights(
     SingularError, NotApplicable, ValueError
         As for `fit`.
 
+    Warns
+    -----
+    UserWarning
+        As for `fit`.
+
     Examples
     --------
     >>> cubature_weights(Space(1), [0, 0.25, 0.5, 0.75], m=3)
@@ -197,12 +213,22 @@ def _problem(
         if np.iscomplexobj(checked) or checked.min() < 0 or checked.max() == 0:
             raise ValueError("the weights must be real, none negative and not all zero")
         scales = np.sqrt(checked / checked.max())
-    return Problem(cell.span, Nodes(kept, scales)), used
+    problem = Problem(cell.span, Nodes(kept, scales), strict=False)
+    low, high = problem.spectrum
+    if low <= SINGULAR_RATIO * high:
+        condition = math.sqrt(high / low)
+        warnings.warn(
+            f"The least-squares matrix has the condition number {condition:.1e}. Rounding alone "
+            f"may change the result by {condition * EPSILON:.0e} of its size or more, and away "
+            "from the nodes the fit may be far from the function; lower m or spread the nodes.",
+            stacklevel=3,
+        )
+    return problem, used
 
 
 def one_a_node(name: str, given: ArrayLike, n: int) -> tuple[Array, Array]:
     """n numbers in double precision, and which of them are masked."""
-    values: np.ma.MaskedArray = np.ma.asarray(given)
+    values = as_vector(given)
     if values.shape != (n,) or values.dtype.kind not in "biufc":
         raise ValueError(
             f"the {name} are {values.dtype} of shape {values.shape}; give {n} numbers, one a node"

@@ -9,10 +9,9 @@ from solvers.api.fit import one_a_node
 from solvers.nodes.base import Nodes
 from solvers.nodes.given import points_and_mask
 from solvers.spaces.space import Space, check_trace
+from solvers.spaces.tensor import spectral_of
 from solvers.worst_case.bracket import Bracket
-from solvers.worst_case.given_weights import rule_bracket
-
-_MOST_WEIGHT = 1e60  # its square times the kernel stays within floating-point range
+from solvers.worst_case.engine import MOST_WEIGHT, rule_bracket
 
 
 def integration_error(
@@ -58,9 +57,10 @@ def integration_error(
     points, masked = points_and_mask(nodes, space)
     checked, _ = one_a_node("weights", weights, len(points))  # with 0 for the masked ones
     checked[masked] = 0
-    if len(large := np.flatnonzero(np.abs(checked) > _MOST_WEIGHT)):
+    if len(large := np.flatnonzero(np.abs(checked) > MOST_WEIGHT)):
         raise ValueError(
-            f"weights[{large[0]}] is {checked[large[0]]:g}; none may exceed {_MOST_WEIGHT:g}"
+            f"weights[{large[0]}] is {checked[large[0]]:g}; none may exceed {MOST_WEIGHT:g}"
         )
     check_trace(space)
-    return Bracket(*map(float, rule_bracket(space, Nodes(points), checked, float(tolerance))))
+    found = rule_bracket(spectral_of(space), Nodes(points), checked, float(tolerance))
+    return Bracket(*map(float, found))

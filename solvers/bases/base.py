@@ -4,16 +4,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, ClassVar, TypeAlias, TypeVar, cast
 
 import numpy as np
+from scipy import sparse
 
-from solvers.bases.capabilities import Local, Recurrent
+from solvers.bases.capabilities import Local, Multilevel, Recurrent
 from solvers.kernels.base import AxisKernel
 from solvers.numerics.arrays import Array
 from solvers.numerics.series import SMOOTH_FROM, Term, running_tails, smooth_tail
 
 Capability = TypeVar("Capability")
+# These are built on a basis, and so lie in a higher layer.
+Space: TypeAlias = Any
+Span: TypeAlias = Any
 
 
 @dataclass(frozen=True)
@@ -440,6 +444,173 @@ class Basis(ABC):
         array([3.28986813])
         """
         return None
+
+    def kernel_integrals(self, x: Array, s: float) -> tuple[float, Array] | None:
+        """The integrals of `kernel`, where they have a closed form.
+
+        Parameters
+        ----------
+        x, s
+            As for `kernel`.
+
+        Returns
+        -------
+        (float, ndarray of shape (n,)) or None
+            The double integral, and the integral at each node. With None they are summed from
+            `integrals`, which will do if those fall fast.
+
+        Examples
+        --------
+        >>> from solvers import Space
+        >>> Space(1, basis="wavelet", order=1).system.kernel_integrals(np.array([0.3]), 1)[1]
+        array([1.])
+        """
+        return None
+
+    def cube_factor(self, count: int) -> sparse.csc_array | None:
+        """For a domain that extends [0, 1], a factor of the Gram matrix on [0, 1].
+
+        Parameters
+        ----------
+        count : int
+            The number of functions.
+
+        Returns
+        -------
+        scipy.sparse.csc_array of shape (count, count), or None
+            An upper triangular R such that R^T R is that matrix. With None, the errors of
+            functions are measured on the whole domain.
+
+        Examples
+        --------
+        >>> from solvers import Space
+        >>> Space(1, basis="wavelet").system.cube_factor(6).shape
+        (6, 6)
+        """
+        return None
+
+    def usable_size(self, space: Space, m: int) -> int:
+        """The number of basis functions that a trial takes if it is asked for m.
+
+        Parameters
+        ----------
+        space : Space
+            A space with this basis.
+        m : int
+            The most that it may take.
+
+        Returns
+        -------
+        int
+            m, unless the basis has levels, which are taken whole.
+
+        Examples
+        --------
+        >>> from solvers import Space
+        >>> space = Space(1, basis="wavelet", order=1)
+        >>> space.system.usable_size(space, 7)
+        4
+        """
+        levelled = self.offering(Multilevel)
+        return levelled.whole_levels(space.axis_factors, m) if levelled else m
+
+    def level(self, span: Span) -> float:
+        """The largest sum of the levels of an index of a span.
+
+        Parameters
+        ----------
+        span : Span
+            From `Space.span`, for a space with this basis.
+
+        Returns
+        -------
+        float
+            NaN if the basis has no levels.
+
+        Examples
+        --------
+        >>> from solvers import Space
+        >>> space = Space(1, basis="wavelet", order=1)
+        >>> space.system.level(space.span(4))
+        2.0
+        """
+        levelled = self.offering(Multilevel)
+        return float(levelled.levels(span.indices.ranks).sum(axis=1).max()) if levelled else np.nan
+
+    def spectral_function(self, span: Span) -> float:
+        """The paper's N: the supremum of the sum of the squared functions of a span.
+
+        Parameters
+        ----------
+        span : Span
+            As for `level`.
+
+        Returns
+        -------
+        float
+            Exact if all functions peak at one point, and an upper bound otherwise.
+
+        Examples
+        --------
+        >>> from solvers import Space
+        >>> space = Space(1, basis="legendre")
+        >>> space.system.spectral_function(space.span(3))
+        9.0
+        """
+        indices, levelled = span.indices, self.offering(Multilevel)
+        count = max(indices.counts)
+        peaks = levelled.kept_peaks(count) if levelled else self.peak(self.degrees(count))
+        return float(indices.products([peaks] * indices.d).sum())
+
+    def peak_tail(self, span: Span, smoothness: tuple[float, ...]) -> float:
+        """The paper's T: the supremum of the kernel's diagonal without a span.
+
+        It knows no `gamma`, so a space that has one does not call it.
+
+        Parameters
+        ----------
+        span : Span
+            As for `level`.
+        smoothness : tuple of float
+            s on each axis.
+
+        Returns
+        -------
+        float
+            Exact or an upper bound, as `spectral_function` is.
+
+        Examples
+        --------
+        >>> from solvers import Space
+        >>> space = Space(1, norm="korobov")
+        >>> round(space.system.peak_tail(space.span(1), space.smoothness), 9)  # pi^2 / 3
+        3.289868134
+        """
+        return span.axiswise_peak_tail(smoothness)
+
+    def diagonal_bound(self, span: Span, smoothness: tuple[float, ...], points: Array) -> Array:
+        """An upper bound on the kernel's diagonal without a span, at some points.
+
+        It knows no `gamma`, so a space that has one does not call it.
+
+        Parameters
+        ----------
+        span, smoothness
+            As for `peak_tail`.
+        points : ndarray, shape (n, d)
+
+        Returns
+        -------
+        ndarray, shape (n,)
+
+        Examples
+        --------
+        >>> from solvers import Space
+        >>> space = Space(1, norm="korobov")
+        >>> space.system.diagonal_bound(space.span(1), space.smoothness, np.zeros((1, 1)))
+        array([3.28986813])
+        """
+        return span.axiswise_diagonal_bound(smoothness, points)
 
 
 @lru_cache(maxsize=1024)

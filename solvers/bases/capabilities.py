@@ -78,8 +78,8 @@ class Local(Protocol):
 
     @property
     @abstractmethod
-    def point_seconds(self) -> float:
-        """Roughly how long the values at one point take."""
+    def point_operations(self) -> float:
+        """What the values at one point cost, counted in `costs.ELEMENT`."""
 
     @abstractmethod
     def draw_squares(self, ranks: Array, rng: np.random.Generator) -> Array:

@@ -16,7 +16,7 @@ class Legendre(RecurrentBasis):
     name = "legendre"
     has_arcsine_law = True
     peak_growth = 1.0
-    kernel_cost = 12.0
+    kernel_cost = 30.0
 
     @property
     def domain(self) -> tuple[float, float]:

@@ -1,8 +1,8 @@
 """The Daubechies wavelets that meet (0, 1), on the union Omega of their supports.
 
 Multiplied by sqrt|Omega| they are orthonormal under the uniform measure on Omega, but they are no
-basis there: the space is their closed span. Ranks run through the levels, and within a level
-through the shifts. The "degree" of level j is 2^j, so that the weight is the degree to the 2s.
+basis there: the space holds their series of finite norm. Ranks run through the levels, and within
+a level through the shifts. The "degree" of level j is 2^j, so the weight is the degree to the 2s.
 """
 
 from functools import lru_cache
@@ -33,7 +33,7 @@ class Wavelet(LocalBasis):
     name = "wavelet"
     has_constant = False
     peak_growth = 1.0
-    kernel_cost = 6.0
+    kernel_cost = 9.0
 
     @classmethod
     def configured(cls, norm: str | None, order: int | None) -> Basis:
@@ -154,8 +154,8 @@ class Wavelet(LocalBasis):
         return self.family.width / self.measure_mass / _CELLS[self.levels(np.arange(count))]
 
     @property
-    def point_seconds(self) -> float:
-        return 8e-7 + 4e-8 * self.family.width**2
+    def point_operations(self) -> float:
+        return 800 + 40 * self.family.width**2
 
     def draw_squares(self, ranks: Array, rng: np.random.Generator) -> Array:
         points = np.empty(len(ranks))

@@ -20,6 +20,7 @@ from solvers.functions.factor import (
 from solvers.functions.values import checked_values
 from solvers.numerics.arrays import Array
 from solvers.numerics.scaling import norms
+from solvers.numerics.series import Term
 from solvers.spaces.space import Space
 from solvers.spaces.span import Span
 from solvers.spaces.weights import AxisWeight
@@ -234,7 +235,7 @@ class TensorFunction(Function):
         """
         values = np.ones(len(points))
         for x in points.T:
-            values = self.factor(x.copy()) * values
+            values = np.asanyarray(self.factor(x.copy())).ravel() * values  # it may be a column
         return checked_values(self.name, values, points)
 
     def project(self, space: Space, m: int, n: int) -> Projection:
@@ -285,6 +286,31 @@ class TensorFunction(Function):
         """
         signature = self._signature()
         return math.prod(_factor_norm(self, signature, space.system, w) for w in space.weights)
+
+    def square_tails(self, basis: Basis, count: int, weight: Term, growth: float) -> Array:
+        """The sums of weight(k) times the factor's squared coefficients, from each rank on.
+
+        Parameters
+        ----------
+        basis : Basis
+        count : int
+            The last rank from which is summed.
+        weight : callable
+            Maps degrees to positive numbers.
+        growth : float
+            `weight` grows like the degree to this power.
+
+        Returns
+        -------
+        ndarray, shape (count + 1,)
+
+        Examples
+        --------
+        >>> from solvers.functions.catalogue import FUNCTIONS
+        >>> FUNCTIONS["vee"].square_tails(Space(1, basis="legendre").system, 1, np.ones_like, 0)
+        array([1.  , 0.25])
+        """
+        return square_tails(self, basis, count, weight, growth)
 
     def _signature(self) -> bytes:
         """Part of the keys of the caches, so that they notice a change of a parameter."""

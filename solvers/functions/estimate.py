@@ -139,7 +139,7 @@ def _reference_fit(
     problem = Problem(space.span(m), nodes)
     coefficients = problem.coefficients(values)
     residual = problem.operator.scaled(values) - problem.operator.forward(coefficients[None])[0]
-    return coefficients, float(np.abs(residual).max()), noise
+    return coefficients, float(np.abs(residual).max()) * problem.unit, noise
 
 
 def _fit_error(
@@ -149,7 +149,8 @@ def _fit_error(
     m, changes = len(coefficients), []
     for stream in range(1, 1 + _OTHER_FITS):
         nodes = fitting_nodes(space, m, size, stream)
-        changes.append(Problem(space.span(m), nodes).correction(f(nodes.points), coefficients))
+        change = Problem(space.span(m), nodes).correction(f(nodes.points), coefficients)
+        changes.append(change.coefficients)
     return float(norms(factor.times(np.array(changes))).max()) / math.sqrt(2)
 
 

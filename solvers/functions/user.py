@@ -7,12 +7,10 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
-import numpy as np
-
 from solvers.functions.base import Function, Projection
 from solvers.functions.estimate import estimate_projection
 from solvers.functions.reference_points import reference_size
-from solvers.functions.values import checked_values
+from solvers.functions.values import as_vector, checked_values
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space
 
@@ -28,9 +26,8 @@ class UserFunction(Function):
         self._identity = uuid.uuid4()  # survives pickling, so that workers can cache projections
 
     def samples(self, space: Space, points: Array) -> Array:
-        values = np.asanyarray(self._formula(points.copy()))
-        one_a_point = values.shape in ((len(points),), (len(points), 1))
-        if not one_a_point or values.dtype.kind not in "biufc":
+        values = as_vector(self._formula(points.copy()))
+        if values.shape != (len(points),) or values.dtype.kind not in "biufc":
             shape = ", ".join("N" if size == len(points) else str(size) for size in values.shape)
             raise ValueError(
                 f"the function {self.name} must map points of shape (N, {space.d}) to N numbers, "

@@ -1,8 +1,26 @@
-"""Checking the values that a user's function returns."""
+"""Checking the values that a user gives, or that a user's function returns."""
+
+from numbers import Number
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from solvers.numerics.arrays import Array
+
+
+def as_vector(given: ArrayLike) -> np.ma.MaskedArray:
+    """A plain masked array, of shape (n,) if `given` is a vector or a single column.
+
+    Python's own numbers, as a table of mixed columns holds them, become floats.
+    """
+    values = np.ma.asarray(given if isinstance(given, np.ndarray | list) else np.asarray(given))
+    data, mask = np.asarray(values.data), np.ma.getmaskarray(values)
+    if data.dtype == object and all(isinstance(item, Number) for item in data[~mask]):
+        data = np.where(mask, 0, data).astype(complex)
+        data = data if data.imag.any() else data.real
+    if data.shape[1:] == (1,):
+        data, mask = data[:, 0], mask[:, 0]
+    return np.ma.masked_array(data, mask)
 
 
 def checked_values(name: str, values: Array, points: Array) -> Array:

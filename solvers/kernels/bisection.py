@@ -24,17 +24,15 @@ _COLUMNS = 256  # of a direct sum at once: their factors stay in the first cache
 _CHUNK = 64  # nodes of a running sum between carries, so that its rounding does not grow with n
 _MAX_DEPTH = 32  # of cuts on one axis
 
-# Times in nanoseconds, which choose between a direct sum and another cut.
+# Costs in units of `costs.ELEMENT`, which choose between a direct sum and another cut.
 _PAIR, _PAIR_AXIS, _MEMBER, _MEMBER_TERM = 0.8, 0.3, 50.0, 3.5
 LEAF = 128  # members, at which the cuts end
 _BOTH = 2  # in place of a set
 
 
 @compiled
-def nanoseconds(
-    first: float, second: float, axes: int, d: int, terms: float
-) -> tuple[float, float]:
-    """The times for two sets of these sizes, directly and by cuts with `axes` axes left to cut."""
+def operations(first: float, second: float, axes: int, d: int, terms: float) -> tuple[float, float]:
+    """The costs for two sets of these sizes, directly and by cuts with `axes` axes left to cut."""
     size = first + second
     levels, visits = max(math.log2(size / LEAF), 1.0), 1.0
     for axis in range(axes):
@@ -77,7 +75,7 @@ def sum_level(
                 second += member & 1
             if second == 0 or second == len(own):
                 continue
-            direct, by_cuts = nanoseconds(len(own) - second, second, d - 1 - axis, d, width)
+            direct, by_cuts = operations(len(own) - second, second, d - 1 - axis, d, width)
             if direct <= by_cuts:
                 _sum_directly(
                     own, int(2 * second > len(own)), ranks, factors, terms, values, sums, columns

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solvers.kernels.bisection import LEAF, nanoseconds, sum_level
-from solvers.kernels.matrix import KernelMatrix
+from solvers import costs
+from solvers.kernels.bisection import LEAF, operations, sum_level
 from solvers.kernels.semiseparable import MAX_RANK, Semiseparable
 from solvers.numerics.arrays import EPSILON, Array
 from solvers.numerics.threads import ordered_map
+from solvers.spectral.kernel import KernelMatrix
 
 _CACHED_NODES = 4096
 _ROUNDING = 32, 16  # units of rounding in an entry: in all, and for each axis
@@ -24,8 +25,8 @@ class FastSum(KernelMatrix):
         n = len(axes[0].position)
         magnitude = math.prod(axis.magnitude for axis in axes)
         self._scales, self._threads = np.ones(n) if scales is None else scales, threads
-        self.noise = (_ROUNDING[0] + _ROUNDING[1] * len(axes)) * EPSILON
-        self.noise *= float(np.sum(magnitude * self._scales**2))
+        self.error_bound = (_ROUNDING[0] + _ROUNDING[1] * len(axes)) * EPSILON
+        self.error_bound *= float(np.sum(magnitude * self._scales**2))
         if len(axes) == 1:  # the tree needs an axis of its own
             axes = [Semiseparable(axes[0].position, *np.ones((2, 1, n))), *axes]
 
@@ -77,6 +78,6 @@ def fast_sum_seconds(n: int, ranks: Sequence[int]) -> float:
     d, terms, total = max(len(ranks), 2), math.prod(map(float, ranks)), 0.0
     for size in _block_sizes(n):
         half = min(size, n) / 2
-        block = min(nanoseconds.py_func(half, half, d - 2, d, terms))
+        block = min(operations.py_func(half, half, d - 2, d, terms))
         total += n / (2 * half) * block * (3 if size == LEAF else 1)
-    return 1e-9 * total
+    return total * costs.ELEMENT

@@ -9,12 +9,13 @@ from functools import cache
 import numpy as np
 
 from solvers.kernels.base import AxisKernel
-from solvers.numerics.arrays import Array, aligned_empty
+from solvers.numerics.arrays import EPSILON, Array, aligned_empty
 from solvers.numerics.compiled import compiled
 from solvers.numerics.piecewise import TERMS, evaluate_eight
 from solvers.numerics.series import SMOOTH_FROM, OscillatingTail, Term, smooth_tail
 
 _OCTAVES = 64  # nodes closer than 2^-64 count as equal
+_ANGLE_ROUNDING = 2 * EPSILON  # of the sum or difference of two turns that are rounded
 _PIECE_BITS = 5
 _SHIFT = 52 - _PIECE_BITS
 _FIRST_PIECE = (1023 - _OCTAVES) << _PIECE_BITS
@@ -54,12 +55,60 @@ def tabulate(eigenvalue: Term, decay: float) -> Array:
     return table
 
 
+def wrapped(turns: Array) -> Array:
+    """With 0 for 1, whose difference from a tiny turn would be rounded."""
+    return np.where(turns == 1, 0.0, turns)
+
+
+def cusp_errors(table: Array, x: Array, turns: Array, even: bool) -> Array:
+    """For nodes x and their turns, all of shape (..., n): the rounding of the angles changes the
+    entry (i, j) of `PeriodicKernel` by no more than either of the results i and j.
+
+    For s < 1 the slope is unbounded at the cusp, so the nearest other node decides.
+    """
+    turns = wrapped(turns)
+    if even:  # The turn 1/2 is exact, and the others are also near their mirror images in it.
+        mirrored = np.where(x == -1, 1, 0.5 - turns)
+        return _variation(table, np.minimum(_gaps(-x, turns), mirrored), _ANGLE_ROUNDING)
+    # Small differences are exact, except around the torus.
+    first, last = turns.min(axis=-1, keepdims=True), turns.max(axis=-1, keepdims=True)
+    around = np.minimum(turns + (1 - last), (1 - turns) + first)
+    errors = _variation(table, around, _ANGLE_ROUNDING)
+    least = 2.0**-_OCTAVES  # the gap that the table resolves; only tiny turns have smaller ones
+    if (sets := np.sum(turns * EPSILON < 4 * least, axis=-1) > 1).any():
+        unresolved = _gaps(turns[sets], turns[sets]) < least
+        errors[sets] += unresolved * _variation(table, np.zeros(1), least)
+    return errors
+
+
+def _gaps(keys: Array, turns: Array) -> Array:
+    """From each turn to the nearest one with another key. The turns grow with the keys."""
+    order = np.argsort(keys, axis=-1)
+    keys, turns = (np.take_along_axis(each, order, -1) for each in (keys, turns))
+    distinct, far = np.diff(keys) != 0, np.ones_like(turns[..., :1])
+    before = np.concatenate([-far, np.where(distinct, turns[..., :-1], -1)], axis=-1)
+    after = np.concatenate([np.where(distinct, turns[..., 1:], 2), 2 * far], axis=-1)
+    before = np.maximum.accumulate(before, axis=-1)
+    after = np.minimum.accumulate(after[..., ::-1], axis=-1)[..., ::-1]
+    gaps = np.empty_like(turns)
+    np.put_along_axis(gaps, order, np.minimum(turns - before, after - turns), -1)
+    return gaps
+
+
+def _variation(table: Array, gaps: Array, rounding: float) -> Array:
+    """By how much the tabulated function falls within `rounding` of each gap."""
+    ends = np.clip([gaps - rounding, gaps + rounding], 0, 0.5)
+    work, pieces = np.zeros(ends.size + TERMS), np.zeros(ends.size + TERMS, dtype=np.int64)
+    look_up(table, 0.0, ends.ravel(), work, pieces)
+    return np.abs(np.subtract(*work[: ends.size].reshape(ends.shape)))
+
+
 class PeriodicKernel(AxisKernel):
     """The tabulated function at t - t'; if `even`, the mean of that and its value at t + t'."""
 
     def __init__(self, table: Array, turns: Array, even: bool) -> None:
         self._table = table
-        self._turns = np.ascontiguousarray(turns, dtype=np.float64)
+        self._turns = np.ascontiguousarray(wrapped(turns), dtype=np.float64)
         self._even = even
         self.diagonal = np.full(len(turns), table[0, 0])
         self.error = np.zeros(len(turns))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.kernels.periodic import look_up
+from solvers.kernels.periodic import look_up, wrapped
 from solvers.numerics.arrays import Array
 from solvers.numerics.compiled import compiled
 from solvers.numerics.piecewise import TERMS
@@ -18,7 +18,7 @@ def periodic_forms(
     Axis j has the kernel 1 + factors[j] kappa, with the table tables[choices[j]] and `even` as
     for `PeriodicKernel`. K is their product minus 1.
     """
-    turns = np.ascontiguousarray(turns.mT, dtype=np.float64)
+    turns = np.ascontiguousarray(wrapped(turns).mT, dtype=np.float64)
     half = rows @ _half_products(tables, choices, factors, turns, even, rows).mT
     return half + half.mT
 
@@ -72,12 +72,12 @@ def _half_products(
 
 
 @compiled
-def _wrap(values: Array, wrapped: Array) -> None:
+def _wrap(values: Array, longer: Array) -> None:
     """Continue each row periodically."""
     n = values.shape[1]
     for row in range(len(values)):
-        for start in range(0, wrapped.shape[1], n):
-            target = wrapped[row, start : start + n]
+        for start in range(0, longer.shape[1], n):
+            target = longer[row, start : start + n]
             for i in range(len(target)):
                 target[i] = values[row, i]
 

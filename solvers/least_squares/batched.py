@@ -5,50 +5,58 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.least_squares.gram import Gram, real_blocks
+from solvers.least_squares.perturbation import Correction, bounded, matrix_rounding
 from solvers.nodes.base import NodeBatch
-from solvers.numerics.arrays import Array, blocks, real_product
-from solvers.spaces.span import Span
+from solvers.numerics.arrays import Array, real_product
+from solvers.numerics.scaling import balanced, norms
+from solvers.spectral.eigenfunctions import Eigenfunctions
 
-BATCH_ENTRIES = 2**18  # of L: what stays in the cache
-_LEAST_RATIO = 1e-5  # of H's eigenvalues; below it, the normal equations lose too many digits
+_MOST_CONDITION = 1e5  # of H; beyond it, the normal equations lose too many digits
 
 
 class BatchSolution(NamedTuple):
-    extremes: Array  # (2, trials): the least and the largest eigenvalue of H
-    corrections: Array  # (functions, trials, m): each fit minus its guess
+    extremes: Array  # (2, trials): the least and the largest eigenvalue of H, over units^2
+    units: Array  # (trials,): the common factors of the scales
+    corrections: Correction  # (functions, trials, m): each fit minus its guess
     accurate: Array  # (trials,); the others need QR
 
 
 def solve_batch(
-    span: Span, nodes: NodeBatch, samples: Sequence[Array], guesses: Sequence[Array]
+    span: Eigenfunctions, nodes: NodeBatch, samples: Sequence[Array], guesses: Sequence[Array]
 ) -> BatchSolution:
     """Each function has samples of shape (trials, n), and a guess at its coefficients."""
-    trials, n, d = nodes.points.shape
-    size = span.closed.size
+    trials, n, _ = nodes.points.shape
+    size = span.symmetric.size
     real_guesses = [span.to_real(guess) for guess in guesses]
-    gram = np.zeros((trials, size, size))
-    moments: list[Array] = [np.zeros((trials, size)) for _ in samples]
-    for part in blocks(n, max(512, BATCH_ENTRIES // size)):
-        scales = None if nodes.scales is None else nodes.scales[:, part].ravel()
-        flat = span.real_values(nodes.points[:, part].reshape(-1, d), scales)
-        values = flat.reshape(size, trials, -1).transpose(1, 0, 2)
-        gram += values @ values.transpose(0, 2, 1)
+    scales, units = balanced(nodes.scales)
+    units, residuals = np.broadcast_to(units, trials), np.zeros((len(samples), trials))
+    real = np.zeros((trials, size, size))
+    moments = np.zeros((trials, len(samples), size), np.result_type(float, *samples, *real_guesses))
+    for part, values in real_blocks(span, nodes.points, scales):
+        real += values @ values.mT
         for which, guess in enumerate(real_guesses):
-            residual = samples[which][:, part].ravel() * (1 if scales is None else scales)
-            residual = (residual - real_product(guess, flat)).reshape(trials, 1, -1)
-            moments[which] = (
-                moments[which] + real_product(residual, values.transpose(0, 2, 1))[:, 0]
-            )
+            residual = samples[which][:, part] * (1 if scales is None else scales[:, part])
+            residual = residual[:, None] - real_product(guess[None], values)
+            residuals[which] = np.maximum(residuals[which], np.abs(residual).max(axis=(1, 2)))
+            moments[:, which] += real_product(residual, values.mT)[:, 0]
 
-    # Where U is unitary, the real matrix has the same eigenvalues and is cheaper.
-    is_real = span.closed is span
-    matrix = gram if is_real else span.from_real(span.times_u(gram).mT).mT
-    extremes = np.linalg.eigvalsh(matrix)[:, [0, -1]].T / n
-    accurate = extremes[0] > _LEAST_RATIO * extremes[1]
+    gram = Gram(span, real)
+    extremes = np.array([gram.low, gram.high]) / n
+    accurate = gram.has_condition_below(_MOST_CONDITION)
+    solved = np.zeros((len(samples), trials, span.size), np.result_type(moments, span.dtype))
     if not samples:
-        return BatchSolution(extremes, np.empty((0, trials, span.size)), accurate)
+        return BatchSolution(extremes, units, Correction(solved, residuals), accurate)
 
-    matrix[~accurate] = np.eye(span.size)
-    rhs = np.array(moments) if is_real else span.from_real(np.array(moments))
-    solved = np.linalg.solve(matrix, rhs.transpose(1, 2, 0)).transpose(2, 0, 1)
-    return BatchSolution(extremes, span.from_real(solved) if is_real else solved, accurate)
+    found = gram.solve(moments[accurate], accurate).transpose(2, 0, 1)
+    solved[:, accurate] = gram.coefficients(found)
+    rounding, spectrum = matrix_rounding(span, n), np.where(accurate, extremes, 1)
+    corrections = bounded(
+        solved,
+        spectrum,
+        rounding=rounding,
+        of_guess=norms(span.rounding * np.array(guesses))[:, None],
+        residual=residuals,
+        defect=rounding * spectrum[1] * norms(solved),  # from the rounding of H
+    )
+    return BatchSolution(extremes, units, corrections, accurate)

@@ -8,70 +8,58 @@ import math
 
 import numpy as np
 
-from solvers.least_squares.batched import BATCH_ENTRIES
+from solvers.least_squares.gram import Gram, real_blocks
 from solvers.least_squares.problem import Problem
 from solvers.least_squares.qr import fits_in_memory
 from solvers.nodes.base import NodeBatch
-from solvers.numerics.arrays import Array, blocks, dagger, real_product
-from solvers.numerics.scaling import unit_of
-from solvers.spaces.span import Span
+from solvers.numerics.arrays import Array, blocks, real_product
+from solvers.numerics.scaling import balanced
+from solvers.spectral.eigenfunctions import Eigenfunctions
 
 _MOST_GRAM_SIZE = 6000
 _MOST_GRAM_WORK = 2e12  # n m^2
 _MOST_CONDITION = 1e6  # of H, or rather a bound on it: the inverse then has nine digits
+_EXACT = 1e-6  # a relative error that passes whatever the tolerance
 _BLOCK_NODES = 512
 LEAST_PROBES, _MOST_PROBES = 16, 256
 _STANDARD_ERRORS = 5  # of an estimate must lie within the tolerance
 
 
-def gram_is_affordable(span: Span, n: int) -> bool:
+def gram_is_affordable(span: Eigenfunctions, n: int) -> bool:
     """Whether H may be formed and inverted."""
-    return span.closed.size <= _MOST_GRAM_SIZE and n * span.closed.size**2 <= _MOST_GRAM_WORK
+    return span.symmetric.size <= _MOST_GRAM_SIZE and n * span.symmetric.size**2 <= _MOST_GRAM_WORK
 
 
-def gains_by_gram(span: Span, nodes: NodeBatch) -> Array:
+def gains_by_gram(span: Eigenfunctions, nodes: NodeBatch) -> Array:
     """Both gains of each trial, shape (trials, 2). NaN where H is too ill-conditioned for this."""
-    grams = _grams(span, nodes)
-    integrals = span.integrals
-    if span.closed is span:  # U is unitary, so the real basis serves
-        integrals = span.to_real(integrals).real
-    else:
-        grams = [span.from_real(span.times_u(gram).mT).mT for gram in grams]
-    low, high = np.linalg.eigvalsh(grams[0])[:, [0, -1]].T
-    stable = low * _MOST_CONDITION > high
-    covariance = inverse = np.linalg.inv(grams[0][stable])
-    if len(grams) > 1:
-        covariance = inverse @ grams[1][stable] @ dagger(inverse)
+    scales, size = balanced(nodes.scales)[0], span.symmetric.size
+    # W^T W for the real form W of L, and W^T S^2 W, which is the same without scales.
+    grams = np.zeros((1 + (scales is not None), len(nodes.points), size, size))
+    for part, values in real_blocks(span, nodes.points, scales):
+        grams[0] += values @ values.mT
+        if scales is not None:
+            values *= scales[:, None, part]
+            grams[1] += values @ values.mT
+    gram = Gram(span, grams[0])
+    stable = gram.has_condition_below(_MOST_CONDITION)
+    t = gram.solution_operator(stable)
+    spread = real_product(t, grams[-1, stable])  # the covariance is this times T*
+    of_rule = (gram.integrals @ spread) * (gram.integrals @ t).conj()
     squares = np.full((len(stable), 2), np.nan)
-    squares[stable, 0] = np.trace(covariance, axis1=1, axis2=2).real
-    squares[stable, 1] = ((covariance @ integrals).real * integrals).sum(axis=1)
+    squares[stable, 0] = (spread * t.conj()).real.sum(axis=(1, 2))
+    squares[stable, 1] = of_rule.real.sum(axis=1)
     return np.sqrt(np.maximum(squares, 0))
-
-
-def _grams(span: Span, nodes: NodeBatch) -> list[Array]:
-    """W^T W for the real form W of L, and W^T S^2 W if there are scales: (trials, size, size)."""
-    trials, n, d = nodes.points.shape
-    size, scales = span.closed.size, nodes.scales
-    if scales is not None:  # a common factor changes no fit
-        scales = scales / unit_of(scales, axis=1)[:, None]
-    grams = [np.zeros((trials, size, size)) for _ in range(1 + (scales is not None))]
-    for part in blocks(n, max(_BLOCK_NODES, BATCH_ENTRIES // size)):
-        values = span.real_values(nodes.points[:, part].reshape(-1, d))
-        values = values.reshape(size, trials, -1).transpose(1, 0, 2)
-        for gram in grams:
-            if scales is not None:
-                values *= scales[:, None, part]
-            gram += values @ values.mT
-    return grams
 
 
 def gains(problem: Problem, tolerance: float) -> tuple[float, float]:
     """Both gains of one problem. Raises SingularError.
 
-    Where L does not fit into memory the first is an estimate, or NaN if it misses the tolerance.
+    Where L does not fit into memory the first is an estimate. What misses the tolerance is NaN.
     """
     of_rule = float(np.linalg.norm(problem.cubature()))
     if not fits_in_memory(problem.span, problem.n):
+        if problem.accuracy > max(tolerance, _EXACT):
+            return math.nan, math.nan
         return _estimated_gain(problem, tolerance), of_rule
     factored, scales, square = problem.factored, problem.nodes.scales, 0.0
     for part in blocks(problem.n, _BLOCK_NODES):

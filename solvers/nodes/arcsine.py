@@ -4,8 +4,7 @@ import numpy as np
 
 from solvers import costs
 from solvers.errors import NotApplicable
-from solvers.nodes.base import Nodes, NodeType
-from solvers.nodes.guarantee import Guarantee
+from solvers.nodes.base import Guarantee, Nodes, NodeType
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space
 from solvers.spaces.weights import AxisWeight
@@ -47,7 +46,7 @@ class ArcsineNodes(NodeType):
         return Guarantee(spectral, float(indices.left_out_sum(factors, tails)), load=spectral)
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return costs.ARCSINE_SECONDS.at(n, space.d)
+        return 25 * costs.CALL + 50 * n * space.d * costs.ELEMENT
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return int(costs.ARCSINE_BYTES.at(n, space.d))
+        return 2**14 + 48 * n * space.d

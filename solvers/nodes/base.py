@@ -8,7 +8,6 @@ import numpy as np
 
 from solvers import costs
 from solvers.nodes import streams
-from solvers.nodes.guarantee import Guarantee, unweighted_guarantee
 from solvers.numerics.arrays import EPSILON, Array
 from solvers.spaces.space import Space
 
@@ -52,6 +51,28 @@ class NodeBatch(NamedTuple):
         scales = None if self.scales is None else self.scales[which]
         lattice = self.lattice[which] if isinstance(self.lattice, list) else self.lattice
         return Nodes(self.points[which], scales, lattice)
+
+    def are_lattices(self, space: Space) -> Array:
+        """Which trials have unweighted nodes of a lattice that the basis can use, as a mask."""
+        if self.lattice is None or self.scales is not None or not space.system.is_periodic:
+            return np.zeros(len(self.points), dtype=bool)
+        return np.array([self.trial(t).lattice is not None for t in range(len(self.points))])
+
+
+class Guarantee(NamedTuple):
+    """What the theorems need to know of a node law, for one m."""
+
+    spectral: float  # N: the supremum of a squared row norm of the (weighted) matrix L
+    tail: float  # T, as it stands in the bound; infinite if the theorem does not hold
+    load: float  # the theorems assume that this is at most `capacity`
+    constant: float = 29
+    tail_factor: float = 1  # the weighted kernel's true T is at most this times `tail`
+
+
+def unweighted_guarantee(space: Space, m: int) -> Guarantee:
+    span = space.span(m)
+    spectral = span.spectral_function
+    return Guarantee(spectral, span.peak_tail(space.weights), load=spectral)
 
 
 class NodeType(ABC):
@@ -276,7 +297,7 @@ class NodeType(ABC):
         >>> NODE_TYPES["random"].seconds(Space(2), m=5, n=100) < 1
         True
         """
-        return costs.DRAW_SECONDS.at(n, space.d)
+        return 25 * costs.CALL + 20 * n * space.d * costs.ELEMENT
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         """The most memory that one draw needs, for the planner.
@@ -297,7 +318,7 @@ class NodeType(ABC):
         >>> NODE_TYPES["random"].bytes(Space(2), m=5, n=100) >= 100 * 2 * 8
         True
         """
-        return int(costs.DRAW_BYTES.at(n, space.d))
+        return 2**14 + 32 * n * space.d
 
     @property
     def stream_name(self) -> str:

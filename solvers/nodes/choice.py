@@ -11,10 +11,16 @@ from solvers.nodes.given_generator import Draw, GivenGenerator
 from solvers.nodes.given_lattice import GivenLattice
 from solvers.nodes.given_net import GivenNet
 
+
+def _net_of_file(label: str, path: str | PathLike[str]) -> GivenNet:
+    notes: list[str] = []
+    return GivenNet(label, read_generating_matrices(path, notes), " ".join(notes))
+
+
 # By the prefix of a label: what makes the node type from the label and the file.
 GENERATOR_FILES: dict[str, Callable[[str, str | PathLike[str]], GivenLattice | GivenNet]] = {
     "lattice": lambda label, path: GivenLattice(label, read_generating_vector(path)),
-    "net": lambda label, path: GivenNet(label, read_generating_matrices(path)),
+    "net": _net_of_file,
 }
 
 

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from solvers import costs
 from solvers.nodes import squares
-from solvers.nodes.base import Nodes, NodeType
+from solvers.nodes.base import Guarantee, Nodes, NodeType, unweighted_guarantee
 from solvers.nodes.cube import from_cube
-from solvers.nodes.guarantee import Guarantee, unweighted_guarantee
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space
 
@@ -16,6 +14,10 @@ class ChristoffelNodes(NodeType):
 
     name = "christoffel"
     independent = True
+
+    def check(self, space: Space, m: int, n: int) -> None:
+        if not _has_density_one(space, m):
+            squares.check_drawable(space, m)
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
         if _has_density_one(space, m):
@@ -42,16 +44,13 @@ class ChristoffelNodes(NodeType):
         if _has_density_one(space, m):
             return super().seconds(space, m, n)
         entries = m + sum(space.span(m).indices.counts)
-        node = squares.draw_seconds(space.system) * space.d + costs.DENSITY_SECONDS * entries
-        return costs.CHRISTOFFEL_SECONDS + n * node
+        return squares.draw_seconds(space, n, entries)
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         if _has_density_one(space, m):
             return super().bytes(space, m, n)
         span = space.span(m)
-        return costs.SQUARES_COORDINATE_BYTES * n * space.d + squares.table_bytes(
-            span, span.indices.counts
-        )
+        return 128 * n * space.d + squares.table_bytes(span, span.indices.counts)
 
 
 def _has_density_one(space: Space, m: int) -> bool:

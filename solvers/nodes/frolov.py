@@ -20,7 +20,7 @@ _SEPTIC = (1, 1, -6, -4, 10, 4, -4, -1)  # no q gives the degree 7
 # For some n two corners of the cube are lattice points. Rounding must not decide on them.
 _HALF_SIDE = 0.5 + 1e-13
 _BLOCK = 2**15
-_MOST_SECONDS = 120
+_MOST_OPERATIONS = 1e10  # of the search, counted in `costs.ELEMENT`
 
 
 class FrolovNodes(NodeType):
@@ -34,7 +34,7 @@ class FrolovNodes(NodeType):
         if not 2 <= space.d <= 10:
             raise NotApplicable(f"Frolov lattices are given for d = 2 to 10, and d = {space.d}")
         # Planning has to count the nodes, which takes as long as finding them.
-        if _search_seconds(space.d, n) > _MOST_SECONDS:
+        if _search_operations(space.d, n) > _MOST_OPERATIONS:
             raise NotApplicable(
                 f"finding the Frolov lattice for d = {space.d} and n = {n} takes too long; lower n"
             )
@@ -48,16 +48,14 @@ class FrolovNodes(NodeType):
         return from_cube(space, np.clip(points + 0.5, 0, 1))
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return costs.FROLOV_SECONDS.at(n, space.d) + _search_seconds(space.d, n)
+        return 500 * costs.CALL + (300 * n + _search_operations(space.d, n)) * costs.ELEMENT
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return (
-            int(costs.FROLOV_BYTES.at(n, space.d)) + costs.FROLOV_BLOCK_BYTES * _BLOCK * space.d**2
-        )
+        return 40 * n * space.d + 50 * _BLOCK * space.d**2
 
 
-def _search_seconds(d: int, n: int) -> float:
-    return costs.FROLOV_SEARCH_SECONDS * 2.0**d * n ** (1 - 1 / d)
+def _search_operations(d: int, n: int) -> float:
+    return 30 * 2.0**d * n ** (1 - 1 / d)
 
 
 @lru_cache(maxsize=4096)

@@ -1,16 +1,21 @@
 """Nodes that the user brings."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.errors import NotApplicable
 from solvers.nodes.base import Nodes, NodeType
 from solvers.numerics.arrays import Array
+from solvers.numerics.domain import into_domain, is_centred
 from solvers.spaces.space import Space
+
+_BLURRED_GAP = 1e-12  # which a rounding of 1e-16 changes in a digit that a bracket may show
 
 
 def checked_points(points: ArrayLike, space: Space) -> Array:
-    """The points as a float array of shape (n, d), if they lie in the domain."""
+    """The points as a float array of shape (n, d), if `into_domain` finds them a place."""
     if np.ma.is_masked(points):
         raise ValueError("some nodes are masked; leave them out, as np.ma.compress_rows does")
     if np.iscomplexobj(points):
@@ -22,6 +27,16 @@ def checked_points(points: ArrayLike, space: Space) -> Array:
         raise ValueError(
             f"the nodes have shape {checked.shape}; d = {space.d} needs (n, {space.d})"
         )
+    if space.system.is_periodic and min(space.smoothness) < 1 and is_centred(checked, space.domain):
+        gaps = np.diff(np.sort(checked, axis=0), axis=0)
+        if ((gaps > 0) & (gaps < _BLURRED_GAP)).any():
+            warnings.warn(
+                f"Some nodes are less than {_BLURRED_GAP:g} apart, and are rounded as they are "
+                "taken modulo 1. For s < 1 that can change a worst-case error; the results are "
+                "those of the rounded nodes.",
+                stacklevel=2,
+            )
+    checked = into_domain(checked, space.domain, space.system.is_periodic)
     low, high = space.domain
     outside = np.flatnonzero(~np.all((checked >= low) & (checked <= high), axis=1))
     if len(outside):

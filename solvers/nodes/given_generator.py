@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from solvers.nodes.base import Nodes, NodeType
 from solvers.nodes.cube import from_cube
+from solvers.numerics.domain import into_domain
 from solvers.spaces.space import Space
 
 Draw = Callable[[int, int, np.random.Generator], ArrayLike]
@@ -38,10 +39,11 @@ class GivenGenerator(NodeType):
                 f"{self.name}(n={n}, d={space.d}, rng) must return real numbers of shape "
                 f"({n}, {space.d}), but gave {points.dtype} of shape {points.shape}"
             )
+        points = into_domain(points.astype(np.float64), (0, 1), space.system.is_periodic)
         inside = ((points >= 0) & (points <= 1)).all(axis=1)
         if not inside.all():
             raise ValueError(
                 f"{self.name} gave the point {points[inside.argmin()].tolist()}, which is outside "
                 "the unit cube; the points are carried from there to the domain of the basis"
             )
-        return from_cube(space, points.astype(np.float64))
+        return from_cube(space, points)

@@ -25,8 +25,9 @@ class GivenNet(NodeType):
     depends_on_m = False
     stream_name = "net:"  # The shift does not depend on the name or the place of a file.
 
-    def __init__(self, name: str, matrices: GeneratingMatrices) -> None:
+    def __init__(self, name: str, matrices: GeneratingMatrices, note: str = "") -> None:
         self.name = name
+        self.note = note  # of a guess that was made in reading the matrices
         self.generator = matrices
 
     def count(self, space: Space, n: int) -> int:
@@ -56,11 +57,11 @@ class GivenNet(NodeType):
         return from_cube(space, points / scale)
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        rates = costs.BINARY_NET_SECONDS if self.generator.base == 2 else costs.NET_SECONDS
-        return rates.at(n, space.d)
+        passes = 10 if self.generator.base == 2 else 500
+        return 100 * costs.CALL + passes * n * space.d * costs.ELEMENT
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return int(costs.NET_BYTES.at(n, space.d))
+        return 2**14 + 48 * n * space.d
 
 
 def _add_digits(one: Array, other: Array, base: int, scale: int) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from solvers import costs
 from solvers.nodes.base import Nodes, NodeType
 from solvers.nodes.cube import from_cube, scrambling_seed
+from solvers.numerics.clock import loading
 from solvers.spaces.space import Space
 
 
@@ -13,12 +14,13 @@ class HaltonNodes(NodeType):
     depends_on_m = False
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
-        from scipy.stats import qmc  # slow to import
+        with loading():
+            from scipy.stats import qmc  # slow to import
 
         return from_cube(space, qmc.Halton(space.d, rng=scrambling_seed(rng)).random(n))
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return costs.HALTON_SECONDS.at(n, space.d)
+        return (150 + 50 * space.d) * costs.CALL + 150 * n * space.d * costs.ELEMENT
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return int(costs.HALTON_BYTES.at(n, space.d))
+        return 2**17 + (200 * space.d + 32 * n) * space.d  # each prime has its permutations

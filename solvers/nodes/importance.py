@@ -10,12 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers import costs
 from solvers.bases.capabilities import Local
 from solvers.nodes import squares
-from solvers.nodes.base import Nodes, NodeType
+from solvers.nodes.base import Guarantee, Nodes, NodeType
 from solvers.nodes.cube import from_cube
-from solvers.nodes.guarantee import Guarantee
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space
 
@@ -25,6 +23,10 @@ _LEAST_EXACT_RANKS = 1024
 class ImportanceNodes(NodeType):
     name = "importance"
     independent = True
+
+    def check(self, space: Space, m: int, n: int) -> None:
+        if not space.system.has_unit_modulus:
+            squares.check_drawable(space, m)
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
         if space.system.has_unit_modulus:  # the density is 1
@@ -56,14 +58,13 @@ class ImportanceNodes(NodeType):
         if space.system.has_unit_modulus:
             return super().seconds(space, m, n)
         entries = m + sum(_exact_ranks(space, m))
-        node = squares.draw_seconds(space.system) * space.d + costs.DENSITY_SECONDS * entries
-        return costs.IMPORTANCE_SECONDS + costs.IMPORTANCE_FACTOR * n * node
+        return 1.5 * squares.draw_seconds(space, n, entries)
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         if space.system.has_unit_modulus:
             return super().bytes(space, m, n)
         tables = squares.table_bytes(space.span(m), _exact_ranks(space, m))
-        return (costs.SQUARES_COORDINATE_BYTES * n + costs.DENSITY_BYTES * m) * space.d + tables
+        return (128 * n + 48 * m) * space.d + tables
 
 
 def _exact_ranks(space: Space, m: int) -> list[int]:

@@ -49,10 +49,11 @@ class LatticeNodes(NodeType):
         return None if space.gamma is None else space.weights
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return costs.LATTICE_DRAW_SECONDS.at(n, space.d)
+        # With the search of a worker's first draw.
+        return 50 * costs.CALL + 150 * n * space.d * costs.ELEMENT
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return int(costs.LATTICE_DRAW_BYTES.at(n, space.d))
+        return 2**15 + n * (150 + 32 * space.d)
 
 
 @lru_cache(maxsize=256)

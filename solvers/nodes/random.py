@@ -21,7 +21,7 @@ class RandomNodes(NodeType):
         return Nodes(space.system.quantile(uniform))
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return costs.RANDOM_SECONDS.at(n, space.d)
+        return 6 * n * space.d * costs.ELEMENT
 
     def draw(self, space: Space, m: int, n: int, seeds: Array) -> NodeBatch:
         return NodeBatch(space.system.quantile(streams.uniforms(self.name, space.d, n, seeds)))

@@ -1,10 +1,14 @@
 """The first n points of a scrambled Sobol' sequence."""
 
+from functools import cache
+from typing import Any
+
 import numpy as np
 
 from solvers import costs
 from solvers.nodes.base import Nodes, NodeType
 from solvers.nodes.cube import from_cube, scrambling_seed
+from solvers.numerics.clock import loading
 from solvers.spaces.space import Space
 
 
@@ -13,14 +17,21 @@ class SobolNodes(NodeType):
     depends_on_m = False
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
-        from scipy.stats import qmc  # slow to import
-
-        engine = qmc.Sobol(space.d, bits=53, rng=scrambling_seed(rng))
+        engine = _engine_class()(space.d, bits=53, rng=scrambling_seed(rng))
         # SciPy warns unless the first request is a power of two. Least squares needs no balance.
         return from_cube(space, np.concatenate([engine.random(1), engine.random(n - 1)]))
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return costs.SOBOL_SECONDS.at(n, space.d)
+        return (150 + 100 * space.d) * costs.CALL + 15 * n * space.d * costs.ELEMENT
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return int(costs.SOBOL_BYTES.at(n, space.d))
+        return 2**23 + (60_000 + 32 * n) * space.d  # direction numbers, scrambling matrices
+
+
+@cache
+def _engine_class() -> Any:
+    with loading():
+        from scipy.stats import qmc  # slow to import
+
+        qmc.Sobol(1, bits=53, scramble=False)  # The first one reads the direction numbers.
+    return qmc.Sobol

@@ -40,10 +40,10 @@ class SparseGridNodes(NodeType):
         """The points are not evenly spread, so equal weights do not converge on them."""
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return costs.SPARSE_GRID_SECONDS.at(n, space.d)
+        return space.d * (100 * costs.CALL + 50 * n * costs.ELEMENT)
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return int(costs.SPARSE_GRID_BYTES.at(n, space.d))
+        return 2**15 + n * (60 + 32 * space.d)
 
 
 def _added_points(space: Space, level: int) -> Array:

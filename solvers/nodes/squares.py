@@ -7,13 +7,38 @@ import numpy as np
 from solvers import costs
 from solvers.bases.base import Basis
 from solvers.bases.capabilities import Local
+from solvers.errors import NotApplicable
 from solvers.numerics.arrays import Array, blocks
+from solvers.spaces.space import Space
 from solvers.spaces.span import Span
 
 TABLE_ENTRIES = 2**19  # of the squared functions that are held at once
 FAR = -1  # in place of a very high rank. Such squares tend weakly to the stable law
 _LEAST_NODES = 32  # fewer nodes at once would leave the time to Python
 _MOST_NODES = 2**12  # a local basis needs more room for a node than its table shows
+_MOST_PEAK = 1e6  # A point takes as many proposals, on average, as its function's peak is high.
+_MOST_PROPOSALS = 100  # times that average. More have a chance of e^-100
+_PEAK_SLACK = 1.01  # for rounding
+_CHECKED_SIZE = 2**12  # of a span. Higher ranks are checked when they are drawn
+
+
+def check_drawable(space: Space, m: int) -> None:
+    """Raise NotApplicable if `draw_squares` cannot serve the first of m functions."""
+    if not space.system.offering(Local):
+        count = max(space.span(min(m, _CHECKED_SIZE)).indices.counts)
+        _stable_peaks(space.system, np.arange(count))
+
+
+def _stable_peaks(basis: Basis, ranks: Array) -> Array:
+    """For ranks from 0 on. Raises NotApplicable if one is too high for rejection."""
+    peaks = basis.stable_peak(basis.degrees(int(ranks.max()) + 1))[ranks]
+    if (unfit := np.flatnonzero(~(peaks <= _MOST_PEAK))).size:
+        raise NotApplicable(
+            f"these nodes are drawn by rejection, which needs a density below {_MOST_PEAK:g}, but "
+            f"the square of function {ranks[unfit[0]]} of the {basis.name} basis peaks at "
+            f"{peaks[unfit[0]]:g}; give the basis a stable_law with a lower stable_peak"
+        )
+    return peaks
 
 
 def draw_squares(basis: Basis, ranks: Array, rng: np.random.Generator) -> Array:
@@ -23,27 +48,42 @@ def draw_squares(basis: Basis, ranks: Array, rng: np.random.Generator) -> Array:
     return by_rejection(basis, ranks, rng)[0]
 
 
-def draw_seconds(basis: Basis) -> float:
-    """For one coordinate of one node, with its tables but not their entries."""
-    local = basis.offering(Local)
-    return costs.LOCAL_DRAW_FACTOR * local.point_seconds if local else costs.REJECTION_SECONDS
+def draw_seconds(space: Space, n: int, entries: int) -> float:
+    """For n nodes of a mixture whose density takes this many squares and table entries a node."""
+    local = space.system.offering(Local)
+    coordinate = 4 * local.point_operations if local else 300
+    return 250 * costs.CALL + n * (coordinate * space.d + 3 * entries) * costs.ELEMENT
 
 
 def by_rejection(basis: Basis, ranks: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """`draw_squares` with proposals from the stable law, and that law's density at the points."""
     wanted = ranks.ravel()
     points, stable = np.empty(wanted.shape), np.empty(wanted.shape)
-    peaks = basis.stable_peak(basis.degrees(max(int(wanted.max()), 0) + 1))
+    peaks = _stable_peaks(basis, np.maximum(wanted, 0))
     pending = np.argsort(wanted, kind="stable")
-    while len(pending):
+    for _ in range(int(_MOST_PROPOSALS * max(peaks.max(), 1))):
         proposals, heights = rng.random((2, len(pending)))
         x, density = basis.stable_law(proposals)
         own = wanted[pending]
-        accepted = heights * peaks[own] * density < _own_squares(basis, own, x)
+        squares = _own_squares(basis, own, x)
+        # Above its bound a density would be cut off, and the weights would not fit the nodes.
+        fits = (squares <= _PEAK_SLACK * peaks[pending] * density) | (own == FAR)
+        if not fits.all():
+            j = fits.argmin()
+            raise ValueError(
+                f"the square of function {own[j]} of the {basis.name} basis is {squares[j]:g} at "
+                f"x = {x[j]:g}, but its peak (or stable_peak) allows only "
+                f"{peaks[pending[j]] * density[j]:g}; correct the basis"
+            )
+        accepted = heights * peaks[pending] * density < squares
         done = pending[accepted]
         points[done], stable[done] = x[accepted], density[accepted]
-        pending = pending[~accepted]
-    return points.reshape(ranks.shape), stable.reshape(ranks.shape)
+        if not len(pending := pending[~accepted]):
+            return points.reshape(ranks.shape), stable.reshape(ranks.shape)
+    raise ValueError(
+        f"no point could be drawn from the square of function {wanted[pending[0]]} of the "
+        f"{basis.name} basis; check that its values have the norm 1"
+    )
 
 
 def _own_squares(basis: Basis, ranks: Array, x: Array) -> Array:
@@ -71,7 +111,7 @@ def squared_tables(
 
 def table_bytes(span: Span, counts: Sequence[int]) -> int:
     """The memory for the tables, and for the products that are formed of them."""
-    return costs.DENSITY_BYTES * max(TABLE_ENTRIES, _LEAST_NODES * (span.size + sum(counts)))
+    return 48 * max(TABLE_ENTRIES, _LEAST_NODES * (span.size + sum(counts)))
 
 
 def uniform_ranks(span: Span, u: Array) -> Array:

@@ -38,7 +38,7 @@ class SubsampledNodes(NodeType):
         size, span = _pool_size(m, n), space.span(m)
         pool = _POOL.sample(space, m, size, rng)
         rows = span.real_values(pool.points, pool.scales).T
-        if span.closed is not span:
+        if span.symmetric is not span:
             rows = span.times_u(rows)
         weights = barrier_weights(qr(rows, mode="economic", overwrite_a=True)[0], n)
         # If a node was picked twice, one of weight 0 makes up the number.
@@ -53,16 +53,14 @@ class SubsampledNodes(NodeType):
         """The scales are chosen for the fit, and are those of no density."""
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        each = costs.ROUND_SECONDS + m**2 * (
-            costs.ROUND_SQUARE_SECONDS + costs.MULTIPLY_ADD_SECONDS * m
-        )
-        rounds = n * each * (costs.ROUND_COMPLEX_FACTOR if space.system.is_complex else 1)
+        each = 75 * costs.CALL + m**2 * (20 * costs.ELEMENT + m * costs.MULTIPLY_ADD)
+        rounds = n * each * (2.5 if space.system.is_complex else 1)
         return rounds + _POOL.seconds(space, m, _pool_size(m, n))
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         size = _pool_size(m, n)
-        entry = costs.POOL_COMPLEX_BYTES if space.system.is_complex else costs.POOL_REAL_BYTES
-        return entry * (size + 4 * m) * space.span(m).closed.size + _POOL.bytes(space, m, size)
+        entry = 64 if space.system.is_complex else 24
+        return entry * (size + 4 * m) * space.span(m).symmetric.size + _POOL.bytes(space, m, size)
 
 
 def _pool_size(m: int, n: int) -> int:

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import linalg
 
 Array = NDArray[Any]
 EPSILON = float(np.finfo(np.float64).eps)
+_BATCHED_UP_TO = 24  # m, beyond which it pays to compute one eigenvector and not all
 
 
 def blocks(total: int, size: int, start: int = 0) -> Iterator[slice]:
@@ -38,3 +40,18 @@ def real_product(left: Array, real: Array) -> Array:
 def real_rows(vectors: Array) -> Array:
     """Real rows as they are. Of complex ones, the real parts and then the imaginary parts."""
     return np.concatenate([vectors.real, vectors.imag]) if np.iscomplexobj(vectors) else vectors
+
+
+def top_eigenpairs(matrices: Array) -> tuple[Array, Array]:
+    """Of Hermitian matrices (trials, m, m), from their lower triangles: (trials,), (trials, m)."""
+    last = matrices.shape[1] - 1
+    if last < _BATCHED_UP_TO:
+        values, vectors = np.linalg.eigh(matrices)
+        return values[:, -1], vectors[:, :, -1]
+    values, vectors = np.empty(len(matrices)), np.empty_like(matrices[:, 0])
+    for trial, matrix in enumerate(matrices):
+        found = linalg.eigh(matrix, subset_by_index=(last, last), check_finite=False)
+        if not len(found[0]):  # LAPACK can miss the index within a tight cluster
+            found = np.linalg.eigh(matrix)
+        values[trial], vectors[trial] = found[0][-1], found[1][:, -1]
+    return values, vectors

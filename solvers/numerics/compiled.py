@@ -1,9 +1,18 @@
 """The decorator for every Numba kernel, with a cache that follows what the kernel calls.
 
-Numba's own cache watches the kernel's file alone, although the machine code also holds the kernels,
-intrinsics and constants of other files. It also shares one index among all signatures, which
-processes that compile at the same time can mix up. Here each signature has a file of its own, named
-by a digest of everything that went into it.
+Each signature has a file of its own, named by a digest of everything that went into it. That takes
+Numba's private API, since its public means fall short in two ways (as of Numba 0.68):
+
+- `cache=True` watches the kernel's file alone, although the machine code also holds the kernels,
+  intrinsics and constants of other files. A class in NUMBA_CACHE_LOCATOR_CLASSES can give another
+  stamp, but it acts on every kernel of the process, and is asked when a kernel is decorated, before
+  all that it calls is defined.
+- The signatures of a kernel share one index, which is updated without a lock. Two processes that
+  compile different ones can both take the next free file name, and leave one's signature pointing
+  to the other's code. A locator never sees the signature, and a NUMBA_CACHE_DIR for each process
+  would share nothing.
+
+Where the private API is missing or has changed, kernels are compiled without a cache.
 """
 
 import contextlib
@@ -11,18 +20,23 @@ import hashlib
 import pickle
 import sys
 import uuid
+import warnings
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial, wraps
 from pathlib import Path
 from typing import Any
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core.caching import CompileResultCacheImpl, NullCache
-from numba.core.serialize import dumps
 
 from solvers.numerics.code_digest import code_digest
+
+try:
+    from numba.core.caching import CompileResultCacheImpl, NullCache
+    from numba.core.serialize import dumps
+except ImportError:
+    NullCache = object  # type: ignore[assignment, misc]  # No kernel has this for its cache.
 
 _NAME_DIGITS = 20  # of each digest in a file's name
 
@@ -36,8 +50,35 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     if function is None:
         return partial(compiled, **options)
     kernel = numba.njit(**{"nogil": True, **options})(function)
-    kernel._cache = _KernelCache(kernel)  # Numba has no public way to give a kernel another cache
+    if type(getattr(kernel, "_cache", None)) is NullCache:
+        kernel._cache = _KernelCache(kernel)
+    elif kernel is not function:  # which it is under NUMBA_DISABLE_JIT
+        _warn_once("its classes for caching have moved")
     return kernel
+
+
+@cache
+def _warn_once(cause: str) -> None:
+    warnings.warn(
+        f"lsq-sweep cannot cache compiled code with Numba {numba.__version__} ({cause}). Results "
+        "are the same, but each process compiles anew; an earlier Numba may avoid that.",
+        RuntimeWarning,
+        stacklevel=2,
+    )
+
+
+def _or_uncached(method: Callable[..., Any]) -> Callable[..., Any]:
+    """Turn any failure into a miss, since a change of a private API can raise anything."""
+
+    @wraps(method)
+    def guarded(*arguments: Any, **keywords: Any) -> Any:
+        try:
+            return method(*arguments, **keywords)
+        except Exception as error:
+            _warn_once(f"{type(error).__name__}: {error}")
+            return None
+
+    return guarded
 
 
 class _KernelCache(NullCache):
@@ -47,7 +88,7 @@ class _KernelCache(NullCache):
         self._kernel = kernel
 
     @cached_property
-    def _format(self) -> CompileResultCacheImpl | None:
+    def _format(self) -> "CompileResultCacheImpl | None":
         """Numba's serialiser and its choice of a folder, or None if no folder can be written."""
         try:
             return CompileResultCacheImpl(self._kernel.py_func)
@@ -65,31 +106,34 @@ class _KernelCache(NullCache):
         return f"{name}.{sys.implementation.cache_tag}"
 
     @property
+    @_or_uncached
     def cache_path(self) -> str | None:
         return None if self._format is None else self._format.locator.get_cache_path()
 
-    def _file(self, signature: Any, codegen: Any) -> Path:
+    def _file(self, folder: str, signature: Any, codegen: Any) -> Path:
         versions = numba.__version__, llvmlite.__version__, np.__version__
         checks = vars(numba.config)["BOUNDSCHECK"]  # it is set from the environment
         target = repr((_with_fields(signature), codegen.magic_tuple(), versions, checks))
         variant = hashlib.sha256(target.encode()).hexdigest()[:_NAME_DIGITS]
-        return Path(str(self.cache_path), f"{self._stem}-{self._digest}-{variant}.nbc")
+        return Path(folder, f"{self._stem}-{self._digest}-{variant}.nbc")
 
+    @_or_uncached
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         if self._format is None:
             return None
         target_context.refresh()
-        file = self._file(sig, target_context.codegen())
+        file = self._file(self._format.locator.get_cache_path(), sig, target_context.codegen())
         try:
             payload = pickle.loads(file.read_bytes())
         except Exception:  # missing, cut short, or naming a class that has moved
             return None
         return self._format.rebuild(target_context, payload)
 
+    @_or_uncached
     def save_overload(self, sig: Any, cres: Any) -> None:
         if self._format is None or not self._format.check_cachable(cres):
             return
-        file = self._file(sig, cres.codegen)
+        file = self._file(self._format.locator.get_cache_path(), sig, cres.codegen)
         unfinished = file.with_suffix(f".{uuid.uuid4().hex}.tmp")
         with contextlib.suppress(OSError):  # a full disk costs only the next process's time
             try:

@@ -10,6 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from solvers.numerics.arrays import Array
+from solvers.numerics.clock import loading
 from solvers.numerics.compiled import compiled
 
 MOST_DIGITS = 1074  # that a float64 has after the binary point
@@ -26,7 +27,8 @@ class Daubechies:
     """
 
     def __init__(self, order: int) -> None:
-        import pywt  # slow to load
+        with loading():
+            import pywt  # slow to load
 
         wavelet = pywt.Wavelet(f"db{order}")
         self.width = width = 2 * order - 1

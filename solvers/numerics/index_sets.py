@@ -105,8 +105,8 @@ class IndexSet:
             fans.append(fan[twins] | 1)
             parents, ranks = _children(fans[-1])
             twins = _starts(fan)[twins[parents]] + np.maximum((ranks - 1) | 1, 0)
-        closed = IndexSet(fans)
-        return self if closed.size == self.size else closed
+        larger = IndexSet(fans)
+        return self if larger.size == self.size else larger
 
 
 def least_weight(weights: Sequence[Array], size: int, two_sided: bool, tie: float) -> IndexSet:

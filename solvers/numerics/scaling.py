@@ -1,5 +1,7 @@
 """Numbers whose squares would leave the range of floating point."""
 
+import math
+
 import numpy as np
 
 from solvers.numerics.arrays import Array
@@ -17,3 +19,16 @@ def norms(vectors: Array) -> Array:
     """The Euclidean norms along the last axis, without overflow or underflow."""
     units = unit_of(vectors, axis=-1)
     return units * np.linalg.norm(vectors / units[..., None], axis=-1)
+
+
+def balanced(scales: Array | None) -> tuple[Array | None, Array]:
+    """Scales of shape (..., n) in units of their size, and those units, of shape (...).
+
+    A common factor on the rows of L changes no fit, so the solvers take it out.
+    A unit is the power of two nearest to the root mean square. So it rounds nothing, and it is 1
+    for the scales of a density.
+    """
+    if scales is None:
+        return None, np.ones(())
+    units = unit_of(norms(scales * math.sqrt(0.5 / scales.shape[-1]))[..., None], axis=-1)
+    return scales / units[..., None], units

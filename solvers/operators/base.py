@@ -1,48 +1,53 @@
 """The interface of a matrix-free L."""
 
 from abc import ABC, abstractmethod
+from typing import Generic
 
 import numpy as np
 
-from solvers import costs
 from solvers.nodes.base import Nodes
 from solvers.numerics.arrays import EPSILON, Array
-from solvers.spaces.span import Span
+from solvers.spectral.eigenfunctions import Functions
 
 
-class Operator(ABC):
+class Operator(ABC, Generic[Functions]):
     """L, with its rows scaled if the nodes are weighted. Vectors are the rows of 2-d arrays.
 
     Each vector's result is the same whatever other vectors come with it.
     """
 
-    def __init__(self, span: Span, nodes: Nodes, threads: int = 1) -> None:
+    def __init__(self, span: Functions, nodes: Nodes, threads: int = 1) -> None:
         self.span = span
         self.nodes = nodes
         self.threads = threads
         self.n = len(nodes.points)
         # A bound on the relative error of a product that is not rough. It grows with the degree.
-        self.accuracy = 1e-13 + 4 * EPSILON * max(span.indices.counts)
+        self.accuracy = 1e-13 + 4 * EPSILON * span.largest_degree
 
     @staticmethod
     @abstractmethod
-    def seconds(span: Span, n: int, lattice: bool) -> float:
+    def seconds(span: Functions, n: int, lattice: bool) -> float:
         """Roughly how long one product with L* L takes; infinite if this operator cannot do it."""
 
     @classmethod
-    def exact_seconds(cls, span: Span, n: int, lattice: bool) -> float:
+    def accurate_seconds(cls, span: Functions, n: int, lattice: bool) -> float:
         """The same for a complex vector in double precision."""
-        return costs.EXACT_COMPLEX_FACTOR * cls.seconds(span, n, lattice)
+        return 4 * cls.seconds(span, n, lattice)
 
     @staticmethod
-    def building_seconds(span: Span, n: int, products: float) -> float:
+    def building_seconds(span: Functions, n: int, products: float) -> float:
         """The time that goes into stored entries of L, over this many products."""
         return 0
 
     @staticmethod
-    def bytes(span: Span, n: int) -> float:
+    def bytes(span: Functions, n: int) -> float:
         """The memory that it needs beyond a few vectors."""
-        return costs.OPERATOR_BYTES + costs.OPERATOR_RANK_BYTES * sum(span.closed.indices.counts)
+        return 2e7
+
+    @property
+    def column_rounding(self) -> Array:
+        """The relative error of each column of L, shape (m,)."""
+        return self.span.rounding
 
     @abstractmethod
     def forward(self, coefficients: Array) -> Array:
@@ -64,7 +69,7 @@ class Operator(ABC):
         return samples if self.nodes.scales is None else samples * self.nodes.scales
 
 
-class RealOperator(Operator):
+class RealOperator(Operator[Functions]):
     """An operator that applies the real form W to real vectors, and so needs two products for a
     complex vector and one for a real one.
     """

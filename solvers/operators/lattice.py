@@ -12,7 +12,7 @@ from solvers.operators.base import Operator
 from solvers.spaces.span import Span
 
 
-class LatticeOperator(Operator):
+class LatticeOperator(Operator[Span]):
     """At node j, the frequency k is a phase times exp(2 pi i j (k . z) / n)."""
 
     def __init__(self, span: Span, nodes: Nodes, threads: int = 1) -> None:
@@ -26,7 +26,7 @@ class LatticeOperator(Operator):
     def seconds(span: Span, n: int, lattice: bool) -> float:
         if not (lattice and span.basis.is_periodic):
             return np.inf
-        return costs.LATTICE_FFT_CALL_SECONDS + costs.LATTICE_FFT_SECONDS * n * math.log2(n)
+        return 5 * costs.CALL + n * math.log2(n) * costs.BUTTERFLY
 
     def _spectrum(self, coefficients: Array) -> Array:
         spectrum = np.zeros((len(coefficients), self.n), dtype=complex)

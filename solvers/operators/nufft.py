@@ -1,6 +1,8 @@
 """FINUFFT on the bounding box. The box holds few unused frequencies only for d <= 2."""
 
 import math
+import re
+from importlib import metadata
 from importlib.util import find_spec
 from itertools import product
 from typing import Any, NamedTuple
@@ -11,14 +13,28 @@ from solvers import costs
 from solvers.bases.capabilities import Trigonometric
 from solvers.nodes.base import Nodes
 from solvers.numerics.arrays import Array
+from solvers.numerics.clock import loading
 from solvers.numerics.lazy import lazy
 from solvers.operators.base import Operator
 from solvers.spaces.span import Span
 
 # Beyond this many modes on an axis, single precision cannot place the nodes well enough.
 _MOST_SINGLE_MODES = 4000
-# Its wheels hold FFTW, whose licence does not suit everyone. Without it, another operator serves.
-_INSTALLED = find_spec("finufft") is not None
+_TILE_BITS = 15  # NumPy sorts 16-bit keys in linear time
+
+
+def _is_installed() -> bool:
+    """Another operator serves without it: it has no wheel, or one with FFTW, for some users."""
+    if find_spec("finufft") is None:
+        return False
+    try:
+        release = [int(number) for number in re.findall(r"\d+", metadata.version("finufft"))]
+    except metadata.PackageNotFoundError:
+        return True
+    return release >= [2, 5]  # where pip does not install it, an older one may be there
+
+
+_INSTALLED = _is_installed()
 
 
 class Precision(NamedTuple):
@@ -51,7 +67,8 @@ class Box:
         self._plans: dict[Precision, Any] = {}
 
     def _plan(self, precision: Precision) -> Any:
-        import finufft  # slow to load, and most runs never need it
+        with loading():
+            import finufft  # slow to load, and most runs never need it
 
         if precision not in self._plans:
             dtype, accuracy, oversampling = precision
@@ -82,13 +99,28 @@ class Box:
         return np.sum([amplitudes * box[modes] for modes, amplitudes in self._terms], axis=0)
 
 
-class NufftOperator(Operator):
+def _by_tiles(turns: Array) -> Array | slice:
+    """An order of points of the torus, shape (d, n), that keeps neighbours together.
+
+    FINUFFT visits the nodes by their place in its grid, and in any other order mostly waits for
+    memory. On a single axis it takes them as they come.
+    """
+    if (d := len(turns)) == 1:
+        return slice(None)
+    side = 2 ** (_TILE_BITS // d)
+    tiles = np.ravel_multi_index(tuple((side * (turns + 0.5)).astype(int)), (side,) * d, "clip")
+    return np.argsort(tiles.astype(np.uint16), kind="stable")
+
+
+class NufftOperator(Operator[Span]):
     def __init__(self, span: Span, nodes: Nodes, threads: int = 1) -> None:
         super().__init__(span, nodes, threads)
         basis = span.basis.offering(Trigonometric)
         assert basis is not None
         turns = basis.turns(nodes.points.T)
-        self._angles = np.ascontiguousarray(2 * np.pi * (turns - np.rint(turns)))
+        turns = turns - np.rint(turns)
+        self._order = _by_tiles(turns)
+        self._angles = np.ascontiguousarray(2 * np.pi * turns[:, self._order])
         self._fine = Precision(np.complex128, 1e-14, 2.0)
         single = max(box_shape(span)) <= _MOST_SINGLE_MODES
         self._rough = Precision(np.complex64 if single else np.complex128, 2e-5, 1.25)
@@ -97,23 +129,36 @@ class NufftOperator(Operator):
     def seconds(span: Span, n: int, lattice: bool) -> float:
         if not has_nufft(span) or span.indices.d > 2:
             return np.inf
-        box = costs.NUFFT_BOX_SECONDS * math.prod(box_shape(span))
-        return costs.NUFFT_SECONDS.at(n, span.indices.d) + box
+        spreading = 175 * n * span.indices.d * costs.STREAMED
+        return 1500 * costs.CALL + spreading + 30 * math.prod(box_shape(span)) * costs.BUTTERFLY
 
     @staticmethod
     def bytes(span: Span, n: int) -> float:
-        box = costs.NUFFT_BOX_BYTES * math.prod(box_shape(span))
-        return costs.OPERATOR_BYTES + box + costs.NUFFT_NODE_BYTES * n
+        return 2e7 + 160 * math.prod(box_shape(span)) + 40 * n
+
+    @property
+    def column_rounding(self) -> Array:
+        own = self.span.rounding  # low degrees share the error of high ones
+        return np.maximum(own, max(own.max() / 4, 1e-14))
 
     @lazy
     def _box(self) -> Box:
         return Box(self.span, self.span.indices.ranks, self._angles)
 
+    def _sorted_forward(self, coefficients: Array, precision: Precision) -> Array:
+        """Without the scales, and in the order of `_angles`."""
+        return self._box.forward(coefficients, precision)
+
+    def _sorted_adjoint(self, samples: Array, precision: Precision) -> Array:
+        return self._box.adjoint(samples, precision)
+
     def _forward_one(self, coefficients: Array, precision: Precision) -> Array:
-        return self.scaled(self._box.forward(coefficients, precision))
+        samples: Array = np.empty(self.n, precision.dtype)
+        samples[self._order] = self._sorted_forward(coefficients, precision)
+        return self.scaled(samples)
 
     def _adjoint_one(self, samples: Array, precision: Precision) -> Array:
-        return self._box.adjoint(self.scaled(samples), precision)
+        return self._sorted_adjoint(self.scaled(samples)[self._order], precision)
 
     def _like(self, given: Array, result: list[Array]) -> Array:
         """A real basis maps real vectors to real ones."""

@@ -30,7 +30,7 @@ def _most_row_entries(span: Span) -> float:
     return min(_row_entries(span) * 2.0**span.indices.d, span.size)
 
 
-class SparseOperator(RealOperator):
+class SparseOperator(RealOperator[Span]):
     def __init__(self, span: Span, nodes: Nodes, threads: int = 1) -> None:
         super().__init__(span, nodes, threads)
         self._parts = list(blocks(self.n, int(_BAND_ENTRIES / (_most_row_entries(span) + 32))))
@@ -42,19 +42,19 @@ class SparseOperator(RealOperator):
         if not span.basis.offering(Local):
             return np.inf
         # Every other operator would have to evaluate the functions as well, which is left out here.
-        return costs.SPARSE_SECONDS * n * _row_entries(span)
+        return 3 * n * _row_entries(span) * costs.ELEMENT
 
     @staticmethod
     def building_seconds(span: Span, n: int, products: float) -> float:
         entries = _row_entries(span)
         not_kept = max(0, 1 - _MOST_KEPT_ENTRIES / (n * entries))
-        row = costs.SPARSE_AXIS_SECONDS * span.indices.d + costs.SPARSE_BUILD_SECONDS * entries
+        row = (1000 * span.indices.d + 30 * entries) * costs.ELEMENT
         return n * row * (1 + products * not_kept)
 
     @staticmethod
     def bytes(span: Span, n: int) -> float:
         kept = min(n * _most_row_entries(span), _MOST_KEPT_ENTRIES)
-        return costs.SPARSE_BYTES * kept + costs.SPARSE_BUILD_BYTES * _BAND_ENTRIES
+        return 12 * kept + 80 * _BAND_ENTRIES
 
     def _bands(self) -> Iterator[tuple[slice, sparse.csr_array]]:
         for part in self._parts:

@@ -35,8 +35,8 @@ def _seconds(shape: tuple[int, ...], n: int, accuracy: float) -> tuple[float, fl
     """For one transform: spreading the nodes, and the FFT."""
     width = math.ceil(-math.log10(max(accuracy / _SAFETY, _FINEST))) + 1
     fine = math.prod(max(2 * size, 2 * width) for size in shape)
-    spreading = costs.SPREAD_AXIS_SECONDS * len(shape) + costs.SPREAD_SECONDS * width ** len(shape)
-    return n * spreading, costs.FFT_CALL_SECONDS + costs.FFT_POINT_SECONDS * fine
+    spreading = (50 * len(shape) + 1.25 * width ** len(shape)) * costs.STREAMED
+    return n * spreading, 100 * costs.CALL + 10 * fine * costs.BUTTERFLY
 
 
 @lru_cache(maxsize=16)
@@ -68,7 +68,7 @@ class StripOperator(NufftOperator):
             for part in blocks(self.n, -(-self.n // slices)):
                 self._pieces.append((places, part, Box(span, ranks, self._angles[:, part])))
 
-    def _forward_one(self, coefficients: Array, precision: Precision) -> Array:
+    def _sorted_forward(self, coefficients: Array, precision: Precision) -> Array:
         def transform(piece: tuple[Array, slice, Box]) -> tuple[slice, Array]:
             places, part, box = piece
             return part, box.forward(coefficients[places], precision)
@@ -76,14 +76,14 @@ class StripOperator(NufftOperator):
         samples = np.zeros(self.n, dtype=complex)
         for part, values in ordered_map(transform, self._pieces, self.threads):
             samples[part] += values
-        return self.scaled(samples)
+        return samples
 
-    def _adjoint_one(self, samples: Array, precision: Precision) -> Array:
+    def _sorted_adjoint(self, samples: Array, precision: Precision) -> Array:
         def transform(piece: tuple[Array, slice, Box]) -> tuple[Array, Array]:
             places, part, box = piece
             return places, box.adjoint(samples[part], precision)
 
-        samples, coefficients = self.scaled(samples), np.zeros(self.span.size, dtype=complex)
+        coefficients = np.zeros(self.span.size, dtype=complex)
         for places, values in ordered_map(transform, self._pieces, self.threads):
             coefficients[places] += values
         return coefficients

@@ -1,20 +1,20 @@
-"""The operator of last resort: it builds L tile by tile, and so works for any basis."""
+"""The operator of last resort: it builds L tile by tile, and so works for any functions."""
 
 import numpy as np
 
 from solvers import costs
 from solvers.numerics.arrays import Array, blocks
 from solvers.operators.base import RealOperator
-from solvers.spaces.span import Span
+from solvers.spectral.eigenfunctions import Eigenfunctions
 
 
-class TiledOperator(RealOperator):
+class TiledOperator(RealOperator[Eigenfunctions]):
     @staticmethod
-    def seconds(span: Span, n: int, lattice: bool) -> float:
-        return costs.TILED_SECONDS * n * span.closed.size
+    def seconds(span: Eigenfunctions, n: int, lattice: bool) -> float:
+        return 8 * n * span.symmetric.size * costs.ELEMENT
 
     def _parts(self) -> list[slice]:
-        return list(blocks(self.n, 2**20 // self.span.closed.size))
+        return list(blocks(self.n, 2**20 // self.span.symmetric.size))
 
     def real_forward(self, coefficients: Array) -> Array:
         samples = np.empty((len(coefficients), self.n))
@@ -24,7 +24,7 @@ class TiledOperator(RealOperator):
 
     def real_adjoint(self, samples: Array) -> Array:
         samples = self.scaled(samples)
-        coefficients = np.zeros((len(samples), self.span.closed.size))
+        coefficients = np.zeros((len(samples), self.span.symmetric.size))
         for part in self._parts():
             coefficients += samples[:, part] @ self.span.real_values(self.nodes.points[part]).T
         return coefficients

@@ -58,21 +58,21 @@ def _grow_tree(span: Span) -> tuple[Array, _Tree]:
     return order, _Tree(*(array.astype(np.uint32) for array in arrays))
 
 
-class TreeOperator(RealOperator):
+class TreeOperator(RealOperator[Span]):
     def __init__(self, span: Span, nodes: Nodes, threads: int = 1) -> None:
         super().__init__(span, nodes, threads)
-        basis, closed = span.basis.offering(Recurrent), span.closed
+        basis, symmetric = span.basis.offering(Recurrent), span.symmetric
         assert basis is not None
-        if closed not in _TREES:
-            _TREES[closed] = _grow_tree(closed)
-        self._order, self._tree = _TREES[closed]
-        self._recurrence = basis.recurrence(max(closed.indices.counts))
+        if symmetric not in _TREES:
+            _TREES[symmetric] = _grow_tree(symmetric)
+        self._order, self._tree = _TREES[symmetric]
+        self._recurrence = basis.recurrence(max(symmetric.indices.counts))
 
         # Nodes of weight zero fill the last block.
         self._padded = -(-self.n // _WIDEST_BLOCK) * _WIDEST_BLOCK
         self._scales = np.zeros(self._padded)
         self._scales[: self.n] = 1 if nodes.scales is None else nodes.scales
-        self._p, self._q = np.zeros((2, closed.indices.d, self._padded))
+        self._p, self._q = np.zeros((2, symmetric.indices.d, self._padded))
         for axis, x in enumerate(nodes.points.T):
             self._p[axis, : self.n], self._q[axis, : self.n] = basis.recurrence_arguments(x)
 
@@ -80,18 +80,21 @@ class TreeOperator(RealOperator):
     def seconds(span: Span, n: int, lattice: bool) -> float:
         if not span.basis.offering(Recurrent):
             return np.inf
-        closed = span.closed
-        vectors = 1 if closed is span else 2
-        entries = costs.TREE_ROUGH_SECONDS * vectors * closed.size
-        tables = costs.TREE_ROUGH_TABLE_SECONDS * sum(closed.indices.counts)
-        return costs.TREE_ROUGH_CALL_SECONDS + n * (entries + tables)
+        symmetric = span.symmetric
+        vectors = 1 if symmetric is span else 2
+        entries = vectors * symmetric.size / 5  # in single precision
+        return 50 * costs.CALL + n * (entries + sum(symmetric.indices.counts)) * costs.STREAMED
 
     @classmethod
-    def exact_seconds(cls, span: Span, n: int, lattice: bool) -> float:
+    def accurate_seconds(cls, span: Span, n: int, lattice: bool) -> float:
         if not span.basis.offering(Recurrent):
             return np.inf
-        tables = costs.TREE_TABLE_SECONDS * sum(span.closed.indices.counts)
-        return costs.TREE_CALL_SECONDS + n * (costs.TREE_EXACT_SECONDS * span.closed.size + tables)
+        entries = 1.125 * span.symmetric.size + 3 * sum(span.symmetric.indices.counts)
+        return 200 * costs.CALL + n * entries * costs.STREAMED
+
+    @staticmethod
+    def bytes(span: Span, n: int) -> float:
+        return 2e7 + 1024 * sum(span.symmetric.indices.counts)
 
     def real_forward(self, coefficients: Array) -> Array:
         samples = np.empty((len(coefficients), self._padded))

@@ -4,8 +4,7 @@ import numpy as np
 
 from solvers.bases.base import Basis
 from solvers.errors import NotApplicable
-from solvers.kernels.base import AxisKernel
-from solvers.kernels.scaled import ScaledKernel
+from solvers.kernels.base import AxisKernel, ScaledKernel
 from solvers.numerics.arrays import Array, blocks
 from solvers.spaces.weights import AxisWeight, Weights
 
@@ -46,7 +45,7 @@ def kernel_matrix(basis: Basis, weights: Weights, x: Array, y: Array) -> Array:
 
 
 def _series_terms(basis: Basis, weight: AxisWeight) -> Array:
-    """As many eigenvalues as the series of a basis without a closed kernel needs."""
+    """As many eigenvalues as the series of a basis without a kernel formula needs."""
     rests = basis.tails(
         lambda k: weight.eigenvalues(basis, k) * basis.peak(k),
         2 * weight.s - basis.peak_growth,

@@ -1,75 +1,82 @@
-"""The reproducing kernel of a space."""
+"""The matrix of a tensor-product kernel at some nodes."""
 
 from functools import lru_cache
 
 import numpy as np
 
-from solvers import costs
+from solvers.bases.base import Basis
 from solvers.bases.capabilities import Tabulated
+from solvers.kernels.periodic import cusp_errors
 from solvers.kernels.periodic_batch import periodic_forms
 from solvers.kernels.product import ProductKernel
 from solvers.numerics.arrays import Array, aligned_empty
 from solvers.spaces.axis_kernels import axis_kernel
 from solvers.spaces.space import Space
-from solvers.spaces.span import Span
+from solvers.spaces.weights import Weights
+
+
+def product_kernel(
+    basis: Basis, weights: Weights, points: Array, scales: Array | None, power: int, threads: int
+) -> ProductKernel | None:
+    """K(X, X) for points of shape (n, d), with its eigenvalues to `power`, or None."""
+    axes = []
+    for x, weight in zip(points.T, weights, strict=True):
+        if (axis := axis_kernel(basis, weight, x, power)) is None:
+            return None
+        axes.append(axis)
+    return ProductKernel(axes, basis.has_constant, scales, threads)
 
 
 def kernel_at(
     space: Space, points: Array, scales: Array | None, power: int = 1, threads: int = 1
 ) -> ProductKernel | None:
-    """K(X, X) for points of shape (n, d), with its eigenvalues to `power`, or None."""
-    axes = []
-    for x, weight in zip(points.T, space.weights, strict=True):
-        if (axis := axis_kernel(space.system, weight, x, power)) is None:
-            return None
-        axes.append(axis)
-    return ProductKernel(axes, space.system.has_constant, scales, threads)
+    """That of a space. Its `error_bound` includes the rounding of the nodes' angles."""
+    if kernel := product_kernel(space.system, space.weights, points, scales, power, threads):
+        kernel.error_bound += float(_angle_error(space, points, scales, power))
+    return kernel
 
 
-def kernel_eigenvalues(space: Space, near: Span, power: int = 1) -> Array:
-    """Those of `kernel_at` on a span, shape (near.size,). It leaves the constant function out."""
-    eigenvalues = near.eigenvalues(space.weights) ** power
-    eigenvalues[0] *= not space.system.has_constant
-    return eigenvalues
-
-
-def tile_seconds(space: Space, n: int, rows: int) -> float:
-    """Roughly how long a pass over the tiles takes, for the form with this many real rows."""
-    entry = costs.KERNEL_ENTRY_SECONDS * space.d * space.system.kernel_cost
-    return n * n / 2 * (entry + costs.MULTIPLY_ADD_SECONDS * rows)
-
-
-def batch_forms(
+def tabulated_forms(
     space: Space, points: Array, scales: Array | None, rows: Array, power: int
-) -> tuple[Array, Array]:
-    """R K R^T for many small sets: points (sets, n, d), scales (sets, n), real R (sets, k, n).
-
-    Also gives the `noise` of each K. Where there is no kernel that is infinite, and the form is 0.
-    """
-    sets, k, n = rows.shape
-    if basis := space.system.offering(Tabulated):
-        tables, choices, factors, each = _tables(space, power)
-        scaled = rows if scales is None else rows * scales[:, None]
-        turns, even = basis.turns(points), not space.system.is_complex
-        forms = periodic_forms(tables, choices, factors, turns, even, scaled)
-        return forms, each * (np.full(sets, n) if scales is None else (scales**2).sum(axis=1))
-    forms, noise = np.zeros((sets, k, k)), np.full(sets, np.inf)
-    for which in range(sets):
-        if kernel := kernel_at(
-            space, points[which], None if scales is None else scales[which], power
-        ):
-            forms[which], noise[which] = kernel.forms(rows[which])[0], kernel.noise
-    return forms, noise
+) -> tuple[Array, Array] | None:
+    """`Spectral.forms` in one compiled loop, if the basis has tables."""
+    if (basis := space.system.offering(Tabulated)) is None:
+        return None
+    tables, choices, factors, each = _tables(space, power)
+    scaled = rows if scales is None else rows * scales[:, None]
+    turns, even = basis.turns(points), not space.system.is_complex
+    forms = periodic_forms(tables, choices, factors, turns, even, scaled)
+    squares = np.full(len(rows), rows.shape[2]) if scales is None else (scales**2).sum(axis=1)
+    return forms, each * squares + _angle_error(space, points, scales, power)
 
 
 @lru_cache(maxsize=16)
 def _tables(space: Space, power: int) -> tuple[Array, Array, Array, float]:
-    """The first arguments of `periodic_forms`, and the noise of one node."""
+    """The first arguments of `periodic_forms`, and the error bound of one node."""
     basis = space.system.offering(Tabulated)
-    kernel = kernel_at(space, space.system.quantile(np.zeros((1, space.d))), None, power)
+    point = space.system.quantile(np.zeros((1, space.d)))
+    kernel = product_kernel(space.system, space.weights, point, None, power, 1)
     assert basis is not None and kernel is not None
     smoothness, choices = np.unique(space.smoothness, return_inverse=True)
     separate = np.array([basis.kernel_table(float(s), power) for s in smoothness])
     tables = aligned_empty((len(separate), separate[0].size), np.float64).reshape(separate.shape)
     tables[:] = separate
-    return tables, choices, np.array([w.gamma**power for w in space.weights]), kernel.noise
+    return tables, choices, np.array([w.gamma**power for w in space.weights]), kernel.error_bound
+
+
+def _angle_error(space: Space, points: Array, scales: Array | None, power: int) -> Array | float:
+    """A bound on what the rounding of the angles changes: shape (...), for points (..., n, d).
+
+    A periodic kernel falls like t^(2s - 1) from its cusp. For s near 1/2, nodes 1e-17 apart
+    are therefore far from equal, although their angles may be in double precision.
+    """
+    basis = space.system.offering(Tabulated)
+    if basis is None or min(space.smoothness) * power >= 1:  # the slope is bounded
+        return 0.0
+    errors, diagonal = np.zeros(points.shape[:-1]), 1.0
+    for x, (s, gamma) in zip(np.moveaxis(points, -1, 0), space.weights, strict=True):
+        table = basis.kernel_table(s, power)
+        diagonal *= (largest := 1 + gamma**power * table[0, 0])
+        own = cusp_errors(table, x, basis.turns(x), not space.system.is_complex)
+        errors += gamma**power * own / largest
+    return diagonal * (errors if scales is None else errors * scales**2).sum(axis=-1)

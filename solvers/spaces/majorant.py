@@ -1,28 +1,32 @@
-"""A kernel of smoothness 1 that has a fast sum, and bounds the far part of a smoother kernel.
-
-Outside a near set, lambda_k <= factor * (the majorant's lambda_k). Both kernels have the same
-eigenfunctions, so that holds for their far matrices too, in the semidefinite order.
-"""
-
-from functools import lru_cache
+"""Rougher tensor-product kernels, whose multiples bound what a near set leaves of a smooth one."""
 
 import numpy as np
 
 from solvers.bases.capabilities import HasGreensFunction
 from solvers.kernels.fast_sum import FastSum, fast_sum_seconds
+from solvers.kernels.product import ProductKernel
 from solvers.numerics.arrays import EPSILON, Array
+from solvers.numerics.lazy import lazy
+from solvers.spaces.kernel import product_kernel
 from solvers.spaces.space import Space
 from solvers.spaces.span import Span
 from solvers.spaces.weights import AxisWeight
+from solvers.spectral.abilities import FastMajorant, Majorant
 
 # A ratio of eigenvalues is sampled at these multiples of a degree, and varies little between them.
 _BEYOND = np.exp(np.arange(0, 36, 0.02))
 _BETWEEN = 1 + 1e-4
 _EQUAL = 16 * EPSILON
+# The same for `Rougher`.
+_DEGREES = np.append(np.arange(1.0, 64), np.geomspace(64, 2.0**60, 400))
+_BETWEEN_DEGREES = 1 + 1e-3
 
 
-class Majorant:
-    """Its product weights make it about the space's own kernel to the power 1 / s."""
+class GreensMajorant(FastMajorant[Span]):
+    """A kernel of smoothness 1 that has a fast sum, for a space whose axes have s >= 1.
+
+    Its product weights make it about the space's own kernel to the power 1 / s.
+    """
 
     def __init__(self, space: Space, basis: HasGreensFunction) -> None:
         self._space, self._basis = space, basis
@@ -53,13 +57,11 @@ class Majorant:
         return [self._axis(axis, each) for axis, each in enumerate(degrees)]
 
     def eigenvalues(self, near: Span) -> Array:
-        """Those of `kernel` on the near set, shape (near.size,): the constant has 0."""
         eigenvalues = near.indices.products(self._axes(near))
         eigenvalues[0] = 0
         return eigenvalues
 
     def tail(self, near: Span) -> float:
-        """The sum of its eigenvalues outside the near set."""
         tails = [
             near.basis.tails(lambda k, axis=axis: self._axis(axis, k), 2, count)  # type: ignore[misc]
             for axis, count in enumerate(near.indices.counts)
@@ -67,7 +69,6 @@ class Majorant:
         return float(near.indices.left_out_sum(self._axes(near), tails))
 
     def factor(self, near: Span) -> float:
-        """The largest ratio of the space's eigenvalue to its own, outside the near set."""
         if self.is_exact:
             return 1.0
         ratios, largest = [], []
@@ -79,18 +80,47 @@ class Majorant:
         return float(max(boxes.max() for boxes in near.indices.left_out_boxes(ratios, largest)))
 
     def kernel(self, points: Array, scales: Array | None, threads: int) -> FastSum | None:
-        """Its matrix at points of shape (n, d), unless that is infinite at one of them."""
         axes = list(map(self._basis.greens_function, points.T, self._gammas))
         finite = [axis for axis in axes if axis is not None]
         return FastSum(finite, scales, threads) if len(finite) == len(axes) else None
 
     def seconds(self, n: int) -> float:
-        """Roughly how long a product with its matrix takes."""
         return fast_sum_seconds(n, self._ranks)
 
 
-@lru_cache(maxsize=256)
-def majorant_of(space: Space) -> Majorant | None:
-    """None if an axis has a smoothness below 1, or the basis knows no such kernel."""
-    basis = space.system.offering(HasGreensFunction)
-    return Majorant(space, basis) if basis and min(space.smoothness) >= 1 else None
+class Rougher(Majorant[Span, ProductKernel]):
+    """Weights whose eigenvalues, times a constant, are at least lambda_k^exponent.
+
+    Outside a near set, lambda_k <= (the next eigenvalue)^(1 - exponent) lambda_k^exponent.
+    """
+
+    def __init__(self, space: Space, smoothness: float) -> None:
+        """`smoothness` is its least on any axis, and below that of the space."""
+        self._space, self._exponent = space, smoothness / min(space.smoothness)
+        self.weights = tuple(
+            AxisWeight(s * self._exponent, gamma**self._exponent) for s, gamma in space.weights
+        )
+
+    @lazy
+    def _constant(self) -> float:
+        constant = 1.0
+        for pair in zip(self._space.weights, self.weights, strict=True):
+            own, rough = (weight.eigenvalues(self._space.system, _DEGREES) for weight in pair)
+            normal = own >= np.finfo(float).tiny
+            ratios = own[normal] ** self._exponent / rough[normal]
+            constant *= _BETWEEN_DEGREES * float(np.max(ratios, initial=1.0))
+        return constant
+
+    def eigenvalues(self, near: Span) -> Array:
+        eigenvalues = near.eigenvalues(self.weights)
+        eigenvalues[0] *= not self._space.system.has_constant
+        return eigenvalues
+
+    def tail(self, near: Span) -> float:
+        return near.tail(self.weights)
+
+    def factor(self, near: Span) -> float:
+        return self._constant * near.next_eigenvalue(self._space.weights) ** (1 - self._exponent)
+
+    def kernel(self, points: Array, scales: Array | None, threads: int) -> ProductKernel | None:
+        return product_kernel(self._space.system, self.weights, points, scales, 1, threads)

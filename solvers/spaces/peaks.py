@@ -1,6 +1,6 @@
-"""Suprema of sums of squared basis functions, over an index set and over all that it leaves out.
+"""The supremum of the sum of the squared basis functions that an index set leaves out.
 
-Each is put together from the peaks of single axes. So it is exact if all functions peak at one
+It is put together from the peaks of single axes. So it is exact if all functions peak at one
 point, and an upper bound otherwise.
 """
 
@@ -11,13 +11,6 @@ from solvers.bases.capabilities import Multilevel
 from solvers.numerics.arrays import Array
 from solvers.numerics.index_sets import IndexSet
 from solvers.spaces.weights import AxisWeight, Weights
-
-
-def spectral_function(basis: Basis, indices: IndexSet) -> float:
-    """The paper's N: the supremum of sum |eta_k(x)|^2 over the set."""
-    count, levelled = max(indices.counts), basis.offering(Multilevel)
-    peaks = levelled.kept_peaks(count) if levelled else basis.peak(basis.degrees(count))
-    return float(indices.products([peaks] * indices.d).sum())
 
 
 def peak_tail(basis: Basis, indices: IndexSet, weights: Weights) -> float:

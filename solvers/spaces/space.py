@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.bases.base import Basis
-from solvers.bases.capabilities import Multilevel
 from solvers.bases.catalogue import BASES
 from solvers.errors import NotApplicable
 from solvers.limits import MAX_D, MAX_M, MAX_S, MAX_TRACE, MIN_EIGENVALUE
 from solvers.numerics.arrays import Array
+from solvers.numerics.domain import into_domain
 from solvers.spaces.axis_kernels import kernel_matrix
 from solvers.spaces.ordering import Ordering
-from solvers.spaces.overrides import override
 from solvers.spaces.span import Span
 from solvers.spaces.weights import AxisWeight, Weights, axis_gammas, check_gamma, normal_gamma
 
@@ -208,10 +207,7 @@ class Space:
         >>> Space(1, basis="wavelet", order=1).usable_size(7)
         4
         """
-        if own := override(self.system, "usable_size"):
-            return own(self, m)
-        levelled = self.system.offering(Multilevel)
-        return levelled.whole_levels(self.axis_factors, m) if levelled else m
+        return self.system.usable_size(self, m)
 
     def indices(self, m: int) -> Array:
         """The m indices of least weight.
@@ -294,7 +290,7 @@ class Space:
         if any(w.eigenvalues(self.system, degree)[0] > MIN_EIGENVALUE for w in set(self.weights)):
             return True  # one axis alone has enough large ones
         try:
-            return self.sigma(m) ** 2 > MIN_EIGENVALUE
+            return self.sigma(min(m, MAX_M)) ** 2 > MIN_EIGENVALUE
         except NotApplicable:
             return False
 
@@ -377,13 +373,14 @@ class Space:
             points = points[..., None]
         if points.shape[-1:] != (self.d,):
             raise ValueError(f"{name} has shape {points.shape}; d = {self.d} needs (n, {self.d})")
+        points = into_domain(points.astype(np.float64), self.domain, self.system.is_periodic)
         low, high = self.domain
         if (outside := points[~((points >= low) & (points <= high))]).size:
             raise ValueError(
                 f"{name} has the coordinate {outside[0]:g}, outside the domain "
                 f"[{low:g}, {high:g}] of the {self.basis} basis"
             )
-        return points.astype(np.float64)
+        return points
 
 
 def check_trace(space: Space) -> None:

@@ -48,6 +48,12 @@ class AxisWeight(NamedTuple):
 
 
 Weights = tuple[AxisWeight, ...]
+WeightsLike = tuple[AxisWeight | float, ...]
+
+
+def as_weights(given: WeightsLike) -> Weights:
+    """A number stands for an axis with that s and no gamma."""
+    return tuple(w if isinstance(w, AxisWeight) else AxisWeight(float(w)) for w in given)
 
 
 def normal_gamma(given: Any) -> Gamma:

@@ -6,7 +6,7 @@ Here m counts basis functions. The paper's m is one more, so its sigma_m is our 
 import math
 
 from solvers.bases.capabilities import Preasymptotic
-from solvers.nodes.guarantee import Guarantee
+from solvers.nodes.base import Guarantee
 from solvers.spaces.space import Space
 
 RUDELSON = 1.5368026  # the paper's C_R

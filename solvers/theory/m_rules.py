@@ -2,16 +2,18 @@
 
 import math
 import re
-from bisect import bisect_right
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cache
 
-from solvers.limits import MAX_M
+from solvers.errors import NotApplicable
+from solvers.limits import MAX_M, MAX_M_TIMES_D
 from solvers.nodes.base import NodeType
 from solvers.spaces.space import Space
 from solvers.theory.bounds import capacity
 
 DEFAULT_M_RULE = "n/(4 log n)"
+_FEW = 64  # functions, on which a load is seen to be linear
 
 _NUMBER = r"(?:\d{1,15}(?:\.\d{0,15})?|\.\d{1,15})(?:e[+-]?\d{1,2})?"
 _FACTOR = re.compile(
@@ -46,14 +48,37 @@ class MRule:
 
 
 def _largest_allowed(space: Space, node_type: NodeType, allowed: float) -> int:
-    def load(m: int) -> float:
-        return node_type.guarantee(space, m).load
+    """Each load takes an index set, so it is asked for few m, and for none far above the answer."""
 
-    # N(m) >= m for every orthonormal system, with equality in the commonest case.
-    most = min(math.floor(allowed), MAX_M)
-    if most < 1 or load(most) <= allowed:
-        return most
-    return bisect_right(range(1, most), allowed, key=load)
+    @cache
+    def excess(m: int) -> float:
+        """Negative if m is allowed, and otherwise positive and finite."""
+        load = node_type.guarantee(space, m).load
+        return (min(load, 1e300) - allowed) or -0.5
+
+    if allowed < 1 or not excess(1) < 0:
+        return 0
+    if allowed > _FEW and space.system.has_unit_modulus:
+        step = excess(2) - excess(1)
+        if step > 0 and excess(_FEW) - excess(1) == (_FEW - 1) * step:  # Each function adds it.
+            return 1 + math.floor(-excess(1) / step)
+    # N(m) >= m for every orthonormal system.
+    limit = min(MAX_M, MAX_M_TIMES_D // space.d)
+    low, most = 1, min(math.floor(allowed), limit + 1)
+    while excess(high := min(8 * low, most)) < 0:
+        if high > limit:
+            raise NotApplicable(f'm_rule "theory" gives an m above {limit}, the limit for this d')
+        if high == most:
+            return most
+        low = high
+    from scipy.optimize import brentq  # slow to import
+
+    m = int(brentq(lambda x: excess(round(x)), low, high, xtol=0.5))
+    while excess(m) > 0:
+        m -= 1
+    while excess(m + 1) < 0:
+        m += 1
+    return m
 
 
 def parse_m_rule(rule: str | int) -> MRule:

@@ -1,20 +1,38 @@
 """Trials that are measured together: several seeds of cells that share their nodes."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import lambertw
 
 from solvers.errors import SingularError
 from solvers.least_squares.batched import BatchSolution, solve_batch
+from solvers.least_squares.perturbation import Correction
 from solvers.least_squares.problem import SMALL_M, Problem
-from solvers.nodes.base import NodeBatch
+from solvers.limits import RISK
+from solvers.nodes.base import NodeBatch, Nodes
 from solvers.numerics.arrays import Array
 from solvers.numerics.lazy import lazy
+from solvers.numerics.scaling import balanced
 from solvers.trials.cell import Cell
 
 Result = TypeVar("Result")
+
+
+def _chernoff_spectrum(cell: Cell, nodes: Nodes) -> tuple[float, float] | None:
+    """What the matrix Chernoff inequality says of H's eigenvalues, where it gives a full rank.
+
+    One lies beyond t with a chance of at most m exp(-(1 - t + t log t) n / N).
+    """
+    if not cell.has_full_rank or balanced(nodes.scales)[1] != 1:  # the mean of H must be I
+        return None
+    spectral = cell.node_type.guarantee(cell.space, cell.m).spectral
+    rest = 1 - math.log(cell.m / RISK) * spectral / cell.n_nodes  # t - t log t at both ends
+    low, high = (math.e * math.exp(lambertw(-rest / math.e, k).real) for k in (-1, 0))
+    return low, high
 
 
 class TrialBatch:
@@ -82,9 +100,11 @@ class TrialBatch:
         span = self.cells[0].span
         if span.size <= SMALL_M:
             return solve_batch(span, self.nodes, self._samples, self._guesses)
+        unknown = np.full((len(self._samples), len(self), span.size), np.nan)
         return BatchSolution(
             np.full((2, len(self)), np.nan),
-            np.full((len(self._samples), len(self), span.size), np.nan),
+            np.ones(len(self)),
+            Correction(unknown, unknown[..., 0]),
             np.zeros(len(self), dtype=bool),
         )
 
@@ -126,10 +146,10 @@ class TrialBatch:
         1.0
         """
         if trial not in self._problems:
-            cell = self.cells[0]
-            full_rank = bool(self.normal_equations.accurate[trial]) or cell.has_full_rank
-            nodes = self.nodes.trial(trial)
-            self._problems[trial] = Problem(cell.span, nodes, self.threads, full_rank)
+            cell, nodes, solved = self.cells[0], self.nodes.trial(trial), self.normal_equations
+            low, high = solved.extremes[:, trial].tolist()
+            known = (low, high) if solved.accurate[trial] else _chernoff_spectrum(cell, nodes)
+            self._problems[trial] = Problem(cell.span, nodes, self.threads, known)
         return self._problems[trial]
 
     def shared(self, compute: Callable[["TrialBatch"], Result]) -> Result:

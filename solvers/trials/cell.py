@@ -11,6 +11,7 @@ from solvers.functions.base import Function
 from solvers.limits import MAX_M, MAX_M_TIMES_D
 from solvers.nodes.base import NodeBatch, NodeType
 from solvers.numerics.arrays import Array
+from solvers.numerics.domain import into_domain
 from solvers.spaces.space import Space, check_trace
 from solvers.spaces.span import Span
 from solvers.theory.bounds import capacity, theorem_bounds
@@ -41,6 +42,11 @@ class Cell:
         return self.space.ordering, self.node_type.name, self.node_type.law(self.space), self.n
 
     @property
+    def on_lattice(self) -> bool:
+        """Whether its nodes are expected to be a rank-1 lattice that the basis can use."""
+        return self.node_type.rank_one and self.space.system.is_periodic
+
+    @property
     def has_full_rank(self) -> bool:
         """Whether Chernoff's matrix inequality gives a lost rank a chance below 1e-12."""
         if not self.node_type.independent:
@@ -56,6 +62,7 @@ class Cell:
                 f"the node type {self.node_type.name} gave points of shape "
                 f"{nodes.points.shape[1:]}, not {expected[1:]}"
             )
+        nodes = nodes._replace(points=into_domain(nodes.points, self.space.domain))
         low, high = self.space.domain
         if not low <= nodes.points.min() <= nodes.points.max() <= high:
             raise ValueError(

@@ -1,16 +1,19 @@
 """Run the trials of cells that differ only in s and m: draw, solve, measure."""
 
-import time
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from solvers.functions.base import Function
-from solvers.least_squares.batched import BATCH_ENTRIES
+from solvers.functions.base import Function, Projection
+from solvers.least_squares.gram import BATCH_ENTRIES
+from solvers.least_squares.perturbation import Correction
 from solvers.least_squares.problem import Problem
 from solvers.nodes.base import NodeBatch
 from solvers.numerics.arrays import Array, blocks
+from solvers.numerics.clock import computing_seconds
+from solvers.numerics.scaling import norms
+from solvers.spaces.span import Span
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell, rows_by_matrix
 from solvers.trials.quantities.base import Quantity
@@ -23,6 +26,9 @@ _FUNCTION_ERRORS = (
     "integration_error",
     "integration_error_stderr",
 )
+# An exact error keeps the standard error 0 if the solve can have moved it by no more than this
+# share of the L2 error plus this share of ||P f||, and if that is below this share of itself.
+_OF_L2_ERROR, _OF_NORM, _OF_ITSELF = 1e-6, 1e-13, 1e-2
 
 
 class Trials(NamedTuple):
@@ -45,7 +51,9 @@ def run_trials(
     if len({cell.family_key for cell in cells}) != 1:
         raise ValueError("these cells differ in more than s and m")
     run = _Run(cells, seeds, functions, look_up_quantities(quantities), tolerance, threads)
-    entries = cells[0].n_nodes * max(cells[0].space.d, *(cell.span.closed.size for cell in cells))
+    entries = cells[0].n_nodes * max(
+        cells[0].space.d, *(cell.span.symmetric.size for cell in cells)
+    )
     for part in blocks(len(seeds), BATCH_ENTRIES // entries):
         run.measure(part)
     return Trials(run.singular, run.values)
@@ -54,7 +62,7 @@ def run_trials(
 def trial_rule(cell: Cell, seed: int) -> tuple[Array, Array]:
     """The nodes and the cubature weights of one trial."""
     nodes = cell.draw([seed]).trial(0)
-    return nodes.points, Problem(cell.span, nodes, full_rank=cell.has_full_rank).cubature()
+    return nodes.points, Problem(cell.span, nodes).cubature()
 
 
 class _Run:
@@ -111,7 +119,7 @@ class _Run:
         cell = cells[0]
         projections = self.projections[rows[0]]
         guesses = [projection.coefficients for projection in projections]
-        started = time.perf_counter()
+        started = computing_seconds()
         nodes = cell.draw(seeds)
         points = nodes.points.reshape(-1, cell.space.d)
         samples = [f.samples(cell.space, points).reshape(len(seeds), -1) for f in self.functions]
@@ -128,18 +136,17 @@ class _Run:
         for quantity in quantities:
             self._record(quantity, tables[quantity.name], batch.singular, rows, part)
         for which, projection in enumerate(projections):
-            missed = projection.missed_integral - deviations[which] @ cell.span.integrals
-            errors = *projection.errors(deviations[which]), abs(missed), projection.integral_stderr
+            errors = _function_errors(projection, deviations[which], cell.span)
             for name, value in zip(_FUNCTION_ERRORS, errors, strict=True):
                 self.values[name][rows, which, part] = np.where(batch.singular, np.nan, value)
         self.singular[rows, part] = batch.singular
         self.values["iterations"][rows, part] = batch.iterations
-        self.values["seconds"][rows, part] = (time.perf_counter() - started) / len(seeds)
+        self.values["seconds"][rows, part] = (computing_seconds() - started) / len(seeds)
         return nodes
 
     def _measure_nodes(self, rows: list[int], part: slice, nodes: NodeBatch) -> None:
         """The quantities that do not depend on m, once for each space."""
-        started = time.perf_counter()
+        started = computing_seconds()
         cells = list({self.cells[row].space: self.cells[row] for row in rows}.values())
         seeds = self.seeds[part]
         batch = TrialBatch(cells, seeds, nodes, self.of_nodes, self.tolerance, self.threads)
@@ -148,7 +155,7 @@ class _Run:
             # These say nothing of the fit, so they cannot make a trial singular.
             table = _table(quantity, batch)[:, places]
             self._record(quantity, table, np.zeros(len(seeds), dtype=bool), rows, part)
-        self.values["seconds"][rows, part] += (time.perf_counter() - started) / len(seeds)
+        self.values["seconds"][rows, part] += (computing_seconds() - started) / len(seeds)
 
     def _record(
         self, quantity: Quantity, table: Array, singular: Array, rows: list[int], part: slice
@@ -184,21 +191,41 @@ def _table(quantity: Quantity, batch: TrialBatch) -> Array:
 
 def _deviations(
     batch: TrialBatch, samples: Sequence[Array], guesses: Sequence[Array]
-) -> list[Array]:
+) -> list[Correction]:
     """For each function, its fits minus the guess, shape (trials, m). Marks the singular trials."""
-    _, corrections, accurate = batch.normal_equations
+    _, _, corrections, accurate = batch.normal_equations
     dtype = batch.cells[0].span.dtype
     deviations = [
-        found.astype(np.result_type(found, values, dtype))
-        for found, values in zip(corrections, samples, strict=True)
+        Correction(found.astype(np.result_type(found, values, dtype)), error.copy())
+        for found, error, values in zip(*corrections, samples, strict=True)
     ]
 
     def solve(trial: int) -> tuple[()]:
         problem = batch.problem(trial)
         problem.require_full_rank()
-        for found, values, guess in zip(deviations, samples, guesses, strict=True):
-            found[trial] = problem.correction(values[trial], guess)
+        for (found, error), values, guess in zip(deviations, samples, guesses, strict=True):
+            found[trial], error[trial] = problem.correction(values[trial], guess)
         return ()
 
     batch.each_trial(solve, 0, where=~accurate)
     return deviations
+
+
+def _function_errors(projection: Projection, fits: Correction, span: Span) -> tuple[Array, ...]:
+    """The values of _FUNCTION_ERRORS, each of shape (trials,)."""
+    aliasing, l2, l2_stderr = projection.errors(fits.coefficients)
+    integration = abs(projection.missed_integral - fits.coefficients @ span.integrals)
+    ordinary = _OF_L2_ERROR * l2 + _OF_NORM * norms(projection.coefficients)
+
+    def with_solve(stderr: Array | float, value: Array, functional_norm: Array | float) -> Array:
+        bound = fits.error * functional_norm
+        is_exact = (stderr == 0) & (bound <= np.minimum(ordinary, _OF_ITSELF * value))
+        return np.where(is_exact, 0, np.hypot(stderr, bound))
+
+    return (
+        aliasing,
+        l2,
+        with_solve(l2_stderr, l2, span.basis.measure_mass ** (span.indices.d / 2)),
+        integration,
+        with_solve(projection.integral_stderr, integration, norms(span.integrals)),
+    )

@@ -1,4 +1,5 @@
-"""Brackets on the worst-case errors over the unit ball.
+"""Brackets on worst-case errors over the unit ball of any `Spectral` space.
 
-docs/explanation/methods.md has the derivations.
+`engine` is the way in. docs/explanation/architecture.md shows how the parts fit together, and
+docs/explanation/methods.md what a bracket guarantees.
 """

@@ -1,17 +1,11 @@
-"""An interval that holds a worst-case error, and the sizes of near sets that narrow it."""
+"""An interval that holds a worst-case error."""
 
 import math
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.nodes.base import Nodes
-from solvers.numerics.arrays import Array, blocks
-from solvers.spaces.space import Space
-from solvers.spaces.span import Span
-
-LEAST_NEAR_SIZE = 32
+from solvers.numerics.arrays import Array
 
 
 class Bracket(NamedTuple):
@@ -86,54 +80,7 @@ class Bracket(NamedTuple):
 UNKNOWN = Bracket(0.0, math.inf)
 
 
-def narrowed(found: Bracket, candidates: Iterable[Bracket], tolerance: float) -> Bracket:
-    """Its intersection with as few of the candidates as meet the tolerance, or else with all."""
-    if found.width > tolerance:
-        for candidate in candidates:
-            if (found := found.within(candidate)).width <= tolerance:
-                break
-    return found
-
-
 def widened(ends: Array, relative: Array | float, absolute: Array | float = 0.0) -> Array:
     """Brackets of shape (2, ...), moved outward."""
     lower = np.maximum(ends[0] * (1 - relative) - absolute, 0.0)
     return np.array([lower, ends[1] * (1 + relative) + absolute])
-
-
-def kernel_trace(space: Space, span: Span, points: Array, scales: Array | None) -> Array:
-    """A bound on the trace of the scaled kernel matrix of the functions outside the span.
-
-    For points of shape (..., n, d) and scales of shape (..., n) it has the shape (...).
-    """
-    flat = points.reshape(-1, space.d)
-    diagonal = span.diagonal_bound(space.weights, flat).reshape(points.shape[:-1])
-    if scales is not None:  # a node of weight 0 may lie where the diagonal is infinite
-        diagonal = np.where(scales > 0, diagonal, 0.0) * scales**2
-    with np.errstate(over="ignore"):
-        return diagonal.sum(axis=-1)
-
-
-def near_sizes(space: Space, first: int, most: float) -> Iterator[int]:
-    """`first`, and its doublings while they and their weights fit."""
-    size = first
-    yield size
-    while (size := 2 * size) <= most and space.is_representable(size):
-        yield size
-
-
-def left_out(span: Span, near: Span) -> Array:
-    """Which functions of `near` are outside `span`, as a mask of shape (near.size,)."""
-    outside = span.indices.locate(near.indices.ranks) < 0
-    if outside.sum() != near.size - span.size:
-        raise ArithmeticError("the index sets are not nested")
-    return outside
-
-
-def node_groups(nodes: Nodes, count: int) -> Iterator[Nodes]:
-    """The nodes in `count` runs of about equal length."""
-    if count == 1:
-        yield nodes
-        return
-    for part in blocks(len(nodes.points), -(-len(nodes.points) // count)):
-        yield Nodes(nodes.points[part], None if nodes.scales is None else nodes.scales[part])

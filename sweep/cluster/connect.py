@@ -86,9 +86,9 @@ def _sparing_workers(cluster: Cluster) -> Iterator[None]:
     with suppress(Exception):  # A scheduler may lack our package, or take no plugins.
         client.register_plugin(ReportFirstDeath(name, client.id), name=name)
     # After this time a LocalCluster closes for good a nanny whose worker is down once more.
-    patience = {"distributed.deploy.lost-worker-timeout": "1000 days"}
+    no_timeout = {"distributed.deploy.lost-worker-timeout": "1000 days"}
     try:
-        with dask.config.set(patience if isinstance(client.cluster, LocalCluster) else {}):
+        with dask.config.set(no_timeout if isinstance(client.cluster, LocalCluster) else {}):
             yield
     finally:
         with suppress(RunError):

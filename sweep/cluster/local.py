@@ -18,6 +18,7 @@ from typing import Any, TextIO
 
 from sweep.cluster.process import child_process, pipe_to_driver
 from sweep.cluster.settings import configure_process
+from sweep.console import say
 from sweep.errors import RunError
 
 _LOOPBACK: dict[str, Any] = {
@@ -25,6 +26,7 @@ _LOOPBACK: dict[str, Any] = {
     "dashboard": False,
     "dashboard_address": "127.0.0.1:0",
 }
+_PRELOAD = "from sweep.console import protect_worker; protect_worker()"
 _START_ATTEMPTS = 3
 _START_SECONDS = 300  # Many interpreters that start from a network file system are slow.
 
@@ -52,6 +54,7 @@ async def _keep_worker(scheduler: str, name: int, started: asyncio.Event) -> Non
                     nthreads=1,
                     memory_limit=0,  # The driver shares the machine's memory out.
                     death_timeout=_START_SECONDS,
+                    preload=[_PRELOAD],
                     silence_logs=logging.CRITICAL,
                     **_LOOPBACK,
                 )
@@ -88,7 +91,7 @@ async def _serve(workers: int, scratch: str) -> None:
     driver_gone = asyncio.create_task(asyncio.to_thread(os.read, 0, 1))
     await asyncio.wait([cluster, driver_gone], return_when=asyncio.FIRST_COMPLETED)
     if cluster.done() and (error := cluster.exception()):
-        print(f"Dask: {error.__cause__ or error!r}", file=sys.stderr, flush=True)
+        say(f"Dask: {error.__cause__ or error!r}")
     # Without yielding to the event loop, or the nannies would restart them.
     for worker in multiprocessing.active_children():
         worker.kill()

@@ -3,7 +3,7 @@
 A cluster that we are given may have Dask's defaults instead, so the dispatcher relies on none.
 """
 
-import resource
+import sys
 from contextlib import suppress
 from typing import Any
 
@@ -49,7 +49,8 @@ def configure_process() -> None:
     import distributed  # noqa: F401  (Its defaults must be in place before ours.)
 
     dask.config.set(SCHEDULER_CONFIG | WORKER_CONFIG)
-    raise_open_files_limit()
+    if sys.platform != "win32":
+        raise_open_files_limit()
 
 
 def worker_environment() -> dict[str, str]:
@@ -66,6 +67,8 @@ def raise_open_files_limit() -> int:
 
     A scheduler holds three or four connections for each worker.
     """
+    import resource  # Not above: Windows has none.
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     for wanted in _OPEN_FILES:
         limit = wanted if hard == resource.RLIM_INFINITY else min(wanted, hard)

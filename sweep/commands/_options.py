@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+STILL_PLANNING = "Still planning: a large m, a large Frolov lattice or many cells take a while."
+
 SpecArgument = Annotated[Path, typer.Argument(help="A spec in TOML.", show_default=False)]
 StoreArgument = Annotated[str, typer.Argument(help="The store of a sweep, finished or not.")]
 Workers = Annotated[

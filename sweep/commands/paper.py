@@ -68,8 +68,7 @@ def command(
     from sweep.execution.runner import Options
     from sweep.studies import tables
     from sweep.studies.comparison import compare
-    from sweep.studies.experiments import experiments
-    from sweep.studies.paper import forecast, run_paper
+    from sweep.studies.experiments import experiments, forecast, run_paper
     from sweep.studies.printed import Selection
 
     selection = Selection(max_n, tuple(d or ()))

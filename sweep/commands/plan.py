@@ -2,7 +2,8 @@
 
 import typer
 
-from sweep.commands._options import ClusterFile, Memory, SpecArgument, Workers
+from sweep.commands._options import STILL_PLANNING, ClusterFile, Memory, SpecArgument, Workers
+from sweep.console import saying_if_slow
 
 
 def command(
@@ -17,7 +18,8 @@ def command(
 
     loaded = load_spec(spec)
     choice = choose_cluster(loaded, None, None, cluster, workers, memory)
-    plan = make_plan(loaded)
+    with saying_if_slow(STILL_PLANNING):
+        plan = make_plan(loaded)
     typer.echo("\n".join(forecast_lines(plan, choice)))
     try:
         check_fit(plan.groups, choice.known_budget())

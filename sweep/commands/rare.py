@@ -29,7 +29,7 @@ def command(
     replicas: Annotated[int, typer.Option(help="Independent runs for each cell.")] = 16,
     particles: Annotated[int, typer.Option(help="Node sets in one replica.")] = 1000,
     floor: Annotated[float, typer.Option(help="Give up below this probability.")] = 1e-30,
-    confidence: Annotated[float, typer.Option(help="Level of the intervals.")] = 0.95,
+    confidence: Annotated[float, typer.Option(help="Confidence level of the intervals.")] = 0.95,
     workers: Workers = None,
     scheduler: Scheduler = None,
     cluster: ClusterFile = None,

@@ -4,7 +4,15 @@ from typing import Annotated
 
 import typer
 
-from sweep.commands._options import ClusterFile, Memory, Scheduler, SpecArgument, Workers
+from sweep.commands._options import (
+    STILL_PLANNING,
+    ClusterFile,
+    Memory,
+    Scheduler,
+    SpecArgument,
+    Workers,
+)
+from sweep.console import saying_if_slow
 
 
 def command(
@@ -34,7 +42,9 @@ def command(
         loaded = load_spec(spec)
         choice = choose_cluster(loaded, None, scheduler, cluster, workers, memory)
         options = Options(choice, fail_fast, retry_failed)
-        summary = run_plan(make_plan(loaded), store_path(spec, store), options)
+        with saying_if_slow(STILL_PLANNING):
+            plan = make_plan(loaded)
+        summary = run_plan(plan, store_path(spec, store), options)
     except KeyboardInterrupt:
         typer.echo(
             "Interrupted. The finished trials are saved; run the same command again to resume.",

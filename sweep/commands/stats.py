@@ -19,7 +19,7 @@ def command(
         list[float] | None,
         typer.Option(help="A quantile to show; may be repeated.", show_default="0.95"),
     ] = None,
-    confidence: Annotated[float, typer.Option(help="Level of the intervals.")] = 0.95,
+    confidence: Annotated[float, typer.Option(help="Confidence level of the intervals.")] = 0.95,
     above: Above = None,
     event: OnlyEvent = None,
     target: Target = None,

@@ -19,7 +19,7 @@ from sweep.execution.progress import Progress
 from sweep.execution.tasks import Task
 from sweep.execution.time_left import TimeLeft
 from sweep.execution.watchdog import Watchdog
-from sweep.execution.worker import Reply, TooLarge, Work
+from sweep.execution.worker import Reply, Runnable, TooLarge
 
 SAVE_SECONDS = 2.0
 _PACE_SECONDS = 1.0
@@ -33,10 +33,10 @@ _REFILL_SHARE = 1 / 32  # of the window must be free, so that a message carries 
 class Books(Protocol):
     """The driver's side of one kind of task: what is sent, and where the results go."""
 
-    def request(self, task: Task) -> Work: ...
+    def request(self, task: Task) -> Runnable: ...
 
     def record(self, task: Task, result: Any, /) -> np.ndarray:
-        """Keep what `Work.run` returned. Gives back the seeds that it did not reach."""
+        """Keep what `Runnable.run` returned. Gives back the seeds that it did not reach."""
 
     def fail(self, task: Task, message: str) -> None:
         """This single trial kills its workers."""

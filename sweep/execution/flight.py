@@ -20,7 +20,7 @@ from sweep.cluster.deaths import KEY_PREFIX, Death, investigate
 from sweep.cluster.version import package_version
 from sweep.cluster.view import Cluster
 from sweep.execution.tasks import Task
-from sweep.execution.worker import Call, Terms, Work
+from sweep.execution.worker import Call, Runnable, Terms
 
 
 @dataclass(eq=False)
@@ -57,12 +57,19 @@ class Flight:
         return itertools.chain(self.running.values(), self._waiting.values())
 
     def add(
-        self, task: Task, work: Work, seconds: float, *, threads: int, limit: float, alone: bool
+        self,
+        task: Task,
+        request: Runnable,
+        seconds: float,
+        *,
+        threads: int,
+        limit: float,
+        alone: bool,
     ) -> Sent:
         """Count a task as in flight. `submit` must follow."""
         key, local = f"{KEY_PREFIX}{self._run}-{next(self._numbers)}", self._cluster.is_local
         terms = Terms(self._run, key, task.bytes, threads, limit, alone, local)
-        call = Call(None if local else package_version(), terms, work)
+        call = Call(None if local else package_version(), terms, request)
         self._waiting[key] = sent = Sent(key, task, call, seconds)
         self.work += seconds
         return sent

@@ -4,14 +4,15 @@ import math
 import sys
 import time
 import warnings
-from typing import Any
+from typing import Any, TextIO, cast
 
 from rich.console import Console
 from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
+from sweep.console import SafeStream, say
 from sweep.execution.timing import Range
-from sweep.text import counted, pace_text
+from sweep.text import counted, pace_text, printable
 
 _REDRAW_SECONDS = 0.2
 # A log gets a line every few seconds at first, and fewer as the run goes on.
@@ -33,9 +34,10 @@ class Progress:
         self._bar: Bar | None = None
 
     def __enter__(self) -> "Progress":
-        if not self._quiet and sys.stderr.isatty():
+        stream = SafeStream(sys.stderr, escape=False)  # The bar is drawn by control characters.
+        if not self._quiet and stream.isatty():
             columns = BarColumn(bar_width=24), TextColumn("{task.description}")
-            console = Console(stderr=True)
+            console = Console(file=cast(TextIO, stream))
             self._bar = Bar(*columns, console=console, transient=True, auto_refresh=False)
             self._line = self._bar.add_task(self._text(), total=self._total)
             self._bar.start()
@@ -64,15 +66,15 @@ class Progress:
             text = self._text()
             self._bar.update(self._line, completed=self._done, description=text, refresh=True)
         elif self._workers or not self._said_waiting:
-            print(self._text(), file=sys.stderr, flush=True)
+            say(self._text())
         self._said_waiting = not self._workers
 
     def warn(self, message: str) -> None:
         """Say what the user must know even of a quiet run."""
         if self._quiet:
-            warnings.warn(message, stacklevel=2)
+            warnings.warn(printable(message), stacklevel=2)
         else:
-            print(f"Warning: {message}", file=sys.stderr, flush=True)
+            say(f"Warning: {message}")
 
     def as_note(self) -> dict[str, Any]:
         least, most = self._left

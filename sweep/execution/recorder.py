@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from storage import Labels
+from sweep.callables.shipping import ship
 from sweep.execution.batch import Block, Outcome, Request
 from sweep.execution.progress import Progress
 from sweep.execution.tasks import Task
-from sweep.inputs.shipping import ship
 from sweep.plan import Group, PlannedCell
 from sweep.results.binding import Binding
 from sweep.results.measures import Measure

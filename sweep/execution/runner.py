@@ -1,6 +1,5 @@
 """One run of a plan, from locking the store to its summary."""
 
-import sys
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -9,13 +8,13 @@ from os import PathLike
 from storage import Runs, open_dataset
 from sweep.cluster.connect import ClusterChoice, connect
 from sweep.cluster.view import Cluster, check_fit
+from sweep.console import say
 from sweep.errors import RunError, store_errors_as_input
 from sweep.execution.dispatcher import Dispatcher
 from sweep.execution.packing import TaskQueue
 from sweep.execution.progress import Progress
 from sweep.execution.recorder import Recorder
 from sweep.execution.signals import deferred_interrupt
-from sweep.execution.summary import Summary, summarize_run
 from sweep.execution.tasks import pending_solves, pending_tasks
 from sweep.execution.timing import Timing
 from sweep.plan import Plan, PlannedCell
@@ -24,6 +23,7 @@ from sweep.results.ledger import open_results
 from sweep.schema.checkpoints import SeedTarget
 from sweep.schema.variables import CELL_AXES
 from sweep.statistics.stopping import satisfied
+from sweep.summary.closing import Summary, summarize_run
 from sweep.text import counted
 
 RESUME_HINT = "What was finished is in the store; the same command goes on from there."
@@ -71,7 +71,7 @@ class _Run:
             first = binding.seeds.part(0, counts[0])
             backlog = binding.ask(cells, first, self._options.retry_failed)
         if backlog and binding.notes and not self._options.quiet:  # The summary may be days away.
-            print(*binding.notes, sep="\n", file=sys.stderr, flush=True)
+            say("\n".join(binding.notes))
         going = self._compute(binding, backlog, first)
         for done, count in zip(counts, counts[1:], strict=False):
             assert seeds.target
@@ -102,7 +102,7 @@ class _Run:
         else:
             return
         self._announced = now
-        print(line, file=sys.stderr, flush=True)
+        say(line)
 
     def _compute(self, binding: Binding, backlog: Backlog, seeds: Runs) -> bool:
         """Run the pending trials. Returns whether the run should go on."""

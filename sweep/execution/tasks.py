@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from solvers.costs import TRIAL_BYTES
-from solvers.least_squares.batched import BATCH_ENTRIES
+from solvers.least_squares.gram import BATCH_ENTRIES
 from storage import Labels, Runs
 from sweep.cluster.deaths import Cause
 from sweep.plan import Group, PlannedCell

@@ -1,14 +1,13 @@
 """The task that Dask runs, and what it does to the worker's process first.
 
 Doing this in the task reaches workers that join late or restart. The numerical libraries are
-imported only when the work is unpickled, after Numba's cache has been placed.
+imported only when the request is unpickled, after Numba's cache has been placed.
 """
 
 import math
 import os
 import pickle
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -33,7 +32,7 @@ _GROWTH = 0.1
 _MOST_PROFILED_THREADS = 8
 
 
-class Work(Protocol):
+class Runnable(Protocol):
     """What a task does. It is pickled."""
 
     def load(self) -> None:
@@ -57,8 +56,8 @@ class Terms(NamedTuple):
 
 class Reply(NamedTuple):
     result: Any
-    seconds: float
-    warm: bool  # the process had finished a task before, so its kernels were loaded
+    seconds: float  # without the loading and compiling of code
+    warm: bool  # the process had finished a task before, so its caches were filled
 
 
 class TooLarge(RuntimeError):
@@ -75,10 +74,10 @@ class Call:
 
     version: str | None
     terms: Terms
-    work: Work
+    request: Runnable
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return run_task, (self.version, pickle.dumps(self.terms), pickle.dumps(self.work))
+        return run_task, (self.version, pickle.dumps(self.terms), pickle.dumps(self.request))
 
 
 @dataclass
@@ -97,14 +96,16 @@ _STATES: WeakKeyDictionary[Worker, _State] = WeakKeyDictionary()
 _native_threads: NativeThreads | None = None
 
 
-def run_task(version: str | None, pickled_terms: bytes, pickled_work: bytes) -> Reply:
+def run_task(version: str | None, pickled_terms: bytes, pickled_request: bytes) -> Reply:
     worker = get_worker()
     with _unprofiled(worker):
         with _LOADING:
             if version is not None and version != package_version():
                 raise WrongVersion(worker.address, package_version())
             terms = pickle.loads(pickled_terms)
-            state, work, native_threads = _load(worker, terms.run, pickled_work)
+            state, request, native_threads = _load(worker, terms.run, pickled_request)
+        from solvers.numerics.clock import computing_seconds  # Not before `_load`: see above.
+
         limit = worker.memory_manager.memory_limit
         capacity = USABLE_MEMORY * (limit or MEMORY_LIMIT)
         if limit and terms.bytes > capacity:
@@ -119,19 +120,21 @@ def run_task(version: str | None, pickled_terms: bytes, pickled_work: bytes) -> 
                 has_grown = _memory() - state.first_memory > _GROWTH * (limit or MEMORY_LIMIT)
                 log_now(worker, ALONE, key=terms.key, has_grown=has_grown)
                 stack.callback(log_now, worker, ALONE_ENDED)
-            warm, start = state.warm, time.perf_counter()
-            result = work.run(threads, terms.seconds)
+            warm, start = state.warm, computing_seconds()
+            result = request.run(threads, terms.seconds)
             state.warm = True
-            return Reply(result, time.perf_counter() - start, warm)
+            return Reply(result, computing_seconds() - start, warm)
 
 
-def _load(worker: Worker, run: str, pickled_work: bytes) -> tuple[_State, Work, NativeThreads]:
+def _load(
+    worker: Worker, run: str, pickled_request: bytes
+) -> tuple[_State, Runnable, NativeThreads]:
     global _native_threads
     # Many hosts writing one Numba cache over a network can corrupt it.
     if not _STATES and on_network_file_system(Path(__file__)):
         os.environ.setdefault("NUMBA_CACHE_DIR", os.path.join(worker.local_directory, "numba"))
-    work = pickle.loads(pickled_work)
-    work.load()
+    request = pickle.loads(pickled_request)
+    request.load()
     _native_threads = _native_threads or NativeThreads()
     if worker not in _STATES:
         _STATES[worker] = _State(first_memory=_memory())
@@ -139,7 +142,7 @@ def _load(worker: Worker, run: str, pickled_work: bytes) -> tuple[_State, Work, 
     if run not in state.runs:
         log_now(worker, READY, run=run)
         state.runs.add(run)
-    return state, work, _native_threads
+    return state, request, _native_threads
 
 
 def _own_threads(worker: Worker, terms: Terms, capacity: float) -> int:

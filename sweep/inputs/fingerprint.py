@@ -21,8 +21,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sweep.inputs import syntax
-from sweep.inputs.shipping import (
+from sweep.callables import syntax
+from sweep.callables.shipping import (
     home_module,
     is_ours,
     is_users_file,

@@ -1,5 +1,6 @@
 """Node files: a .npy array or a text table, with one node a row and perhaps its weights."""
 
+import io
 import os
 from collections.abc import Collection
 from contextlib import suppress
@@ -8,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.numerics.domain import into_domain, is_centred
 from sweep.inputs.columns import (
     FIT_WEIGHT,
     IMAGINARY,
@@ -18,7 +20,8 @@ from sweep.inputs.columns import (
     TableError,
     interpret,
 )
-from sweep.inputs.text_table import holds_only_whole_numbers, read_text_table
+from sweep.inputs.text_table import read_text_table
+from sweep.inputs.whole_numbers import GENERATOR_HINT, levels_advice, loose_rows, may_be_generators
 
 MAX_FILE_BYTES = 2**30
 
@@ -44,28 +47,33 @@ def read_node_file(
     dimensions: Collection[int] | None = None,
     domain: tuple[float, float] | None = None,
     min_rows: int | None = None,
+    periodic: bool = False,
 ) -> NodeFile:
     """The nodes in a file, with the weights that it gives.
 
     `dimensions` are the accepted values of d, and `domain` is the closed interval of every
-    coordinate. A wrong or ambiguous file raises ValueError with the file, the line and the cause.
+    coordinate; if it is `periodic`, its ends are one point. A wrong or ambiguous file raises
+    ValueError with the file, the line and the cause.
     """
     file = Path(path).expanduser()
+    bounds = domain or (-1.0, 1.0)
     try:
-        table = _read(file, dimensions, domain or (-1.0, 1.0))
-        columns = interpret(table, dimensions, domain or (-1.0, 1.0))
+        table = _read(file, dimensions, bounds)
+        columns = interpret(table, dimensions, bounds)
+        points = np.array(columns.points, dtype=np.float64, order="C")
+        if periodic and is_centred(points, bounds):
+            return _wrapped(file, dimensions, bounds, min_rows)
         _check_shape(table, columns, dimensions, min_rows)
-        _check_points(table, columns.points, domain)
+        points = into_domain(points, domain) if domain else points
+        _check_points(table, points, domain, periodic)
         _check_weights(table, columns.weights)
     except TableError as error:
-        place = f", {error.place}" if error.place else ""
-        raise ValueError(f"node file {file}{place}: {error}{_generator_hint(file)}") from None
+        raise ValueError(f"node file {file}{_explained(error, file, bounds)}") from None
     except OSError as error:
         raise ValueError(f"node file {file}: cannot be read ({error.strerror})") from None
     given = columns.weights
     rule = given[REAL] + 1j * given[IMAGINARY] if REAL in given else given.get(WEIGHT)
-    points = np.array(columns.points, dtype=np.float64, order="C")
-    return NodeFile(points, rule, given.get(FIT_WEIGHT), columns.note)
+    return NodeFile(points, rule, given.get(FIT_WEIGHT), " Also, ".join(columns.notes))
 
 
 def write_node_file(path: Path, nodes: NodeFile) -> list[str]:
@@ -79,8 +87,11 @@ def write_node_file(path: Path, nodes: NodeFile) -> list[str]:
     table = np.column_stack(list(columns.values()))
     with path.open("wb") as file:
         if path.suffix.lower() == ".npy":
-            np.save(file, table)
-            np.save(file, np.array(list(columns)))  # `np.load(path)` reads only the first array.
+            # `np.load(path)` reads only the first array.
+            for array in (table, np.array(list(columns))):
+                buffer = io.BytesIO()  # Straight into a file, NumPy can overlook a full disk.
+                np.save(buffer, array)
+                file.write(buffer.getbuffer())
         else:
             np.savetxt(file, table, "%.17g", ",", header=",".join(columns), comments="")
     return list(columns)
@@ -120,14 +131,31 @@ def _read_array(file: Path) -> Table:
     return Table(values, names, lines=None)
 
 
-def _generator_hint(file: Path) -> str:
-    with suppress(TableError, OSError):
-        if file.is_file() and holds_only_whole_numbers(file):
-            return (
-                '. It holds only whole numbers: for a generating vector write "lattice:" in place '
-                'of "file:", and for generating matrices "net:"'
-            )
-    return ""
+def _wrapped(
+    file: Path,
+    dimensions: Collection[int] | None,
+    domain: tuple[float, float],
+    min_rows: int | None,
+) -> NodeFile:
+    """Nodes in the period around 0, read again since their range tells a row from a title."""
+    period = domain[1] - domain[0]
+    nodes = read_node_file(file, dimensions, (-period / 2, period / 2), min_rows)
+    note = (
+        f"the nodes lie in [{-period / 2:g}, {period / 2:g}]. The basis is periodic, so they are "
+        f"taken modulo {period:g}, and a function is sampled in [{domain[0]:g}, {domain[1]:g}]."
+    )
+    return nodes._replace(
+        points=into_domain(nodes.points, domain, periodic=True),
+        note=" Also, ".join(filter(None, [nodes.note, note])),
+    )
+
+
+def _explained(error: TableError, file: Path, domain: tuple[float, float]) -> str:
+    rows = loose_rows(file) if file.is_file() and file.stat().st_size <= MAX_FILE_BYTES else []
+    if advice := levels_advice(rows, domain):
+        return f": {advice}"
+    place = f", {error.place}" if error.place else ""
+    return f"{place}: {error}" + f". {GENERATOR_HINT}" * may_be_generators(rows)
 
 
 def _check_shape(
@@ -137,12 +165,18 @@ def _check_shape(
     if dimensions is not None and width not in dimensions:
         wanted = " or ".join(str(d) for d in sorted(dimensions))
         others = ["the row numbers"] * columns.had_index + ["the weights"] * bool(columns.weights)
+        others += map(repr, columns.passed_over)
         beside = f" beside {' and '.join(others)}" if others else ""
         hint = ""
         if rows in dimensions:
             hint = "; write one node a row, not one a column"
-        elif width - 1 in dimensions and not columns.weights:
-            hint = f"; a column of weights needs the name {WEIGHT} in a header"
+        elif columns.passed_over and width < max(dimensions):
+            hint = "; name the coordinates x1, x2, ..."
+        elif width > min(dimensions):
+            hint = (
+                f"; a column of weights needs the name {WEIGHT} in a header, and one of function "
+                "values the name response"
+            )
         raise TableError(f"{width} column(s){beside}, but d = {wanted}{hint}", table.place(0))
     if min_rows is not None and rows < min_rows:
         raise TableError(
@@ -151,7 +185,9 @@ def _check_shape(
         )
 
 
-def _check_points(table: Table, values: np.ndarray, domain: tuple[float, float] | None) -> None:
+def _check_points(
+    table: Table, values: np.ndarray, domain: tuple[float, float] | None, periodic: bool
+) -> None:
     low, high = domain or (-np.inf, np.inf)
     good = np.isfinite(values) & (values >= low) & (values <= high)
     if good.all():
@@ -159,6 +195,9 @@ def _check_points(table: Table, values: np.ndarray, domain: tuple[float, float] 
     row, column = divmod(int(good.argmin()), values.shape[1])
     value = float(values[row, column])
     cause = f"outside the domain [{low:g}, {high:g}]" if np.isfinite(value) else "not finite"
+    if periodic and np.isfinite(value):
+        half = (high - low) / 2
+        cause += f". Nodes are wrapped only if all lie in [{-half:g}, {half:g}]; rescale any others"
     shown = "NaN" if np.isnan(value) else repr(value)
     raise TableError(f"coordinate {column + 1} is {shown}, which is {cause}", table.place(row))
 

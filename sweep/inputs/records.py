@@ -1,28 +1,47 @@
-"""What a store records of each file and function of the user, and how two records compare."""
+"""What a store records of the user's files, functions and classes, and how two records compare."""
 
 import hashlib
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
+from solvers.bases.catalogue import BASES
+from solvers.functions.catalogue import FUNCTIONS
+from solvers.nodes.catalogue import NODE_TYPES
+from solvers.registry import Registry
+from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.inputs.fingerprint import fingerprint
-from sweep.inputs.fingerprint_v1 import fingerprint_v1
+from sweep.legacy.fingerprint_v1 import fingerprint_v1
 
 # The keys are part of the store's format, and docs/reference/dataset.md explains them.
 Source = dict[str, str]
 
 _NEW_NAME = "under a new name, both can be kept"
+_CATALOGUES: dict[str, Registry] = {
+    "basis": BASES,
+    "nodes": NODE_TYPES,
+    "function": FUNCTIONS,
+    "quantity": QUANTITIES,
+}
 
 
-def record_of_callable(function: Callable, text: str | None) -> Source:
-    """`text` is a digest of the files that were run to define the function, if that is known."""
-    new, old = fingerprint(function), fingerprint_v1(function)
+def record_of_code(value: object) -> Source:
+    new = fingerprint(value)
     record = {
         "python": "{}.{}".format(*sys.version_info),
         "syntax": new.syntax,
         "bytecode": new.bytecode,
         "without_source": ", ".join(new.without_source),
+    }
+    return {key: value for key, value in record.items() if value}
+
+
+def record_of_callable(function: Callable, text: str | None) -> Source:
+    """`text` is a digest of the files that were run to define the function, if that is known."""
+    old = fingerprint_v1(function)
+    record = record_of_code(function) | {
         "text": text,
         "content": old.digests[0],
         "content_also": " ".join(old.digests[1:]),
@@ -56,6 +75,8 @@ def difference(label: str, stored: Source, current: Source) -> str | None:
         return key in stored and stored[key] == current.get(key)
 
     changed = f"the content of {label!r} has changed ({_NEW_NAME})"
+    if not is_of_callable(current):
+        changed = f"the content of {label!r} has changed, or is now read differently ({_NEW_NAME})"
     one_python = stored.get("python") == current.get("python")  # Files record none.
     if "bytecode" in stored and "bytecode" in current:
         lost = stored.get("without_source") or current.get("without_source")
@@ -109,3 +130,34 @@ def source_notes(current: Mapping[str, Source], stored: Mapping[str, Source] = {
 
 def _version_1(source: Source) -> set[str]:
     return {source["content"], *source.get("content_also", "").split()}
+
+
+def class_records(**names: Iterable[str]) -> dict[str, Source]:
+    """For those of the `names` of each kind that a user has registered.
+
+    The attribute `classes` of a store holds them under keys such as "nodes latin".
+    """
+    records = {}
+    for kind, catalogue in _CATALOGUES.items():
+        for name in catalogue.registered.intersection(names.get(kind, ())) & catalogue.keys():
+            entry = catalogue[name]
+            # A new instance has the data that `__init__` loads, and nothing that was cached since.
+            value = entry if isinstance(entry, type) else type(entry)()
+            records[f"{kind} {name}"] = record_of_code(value)
+    return dict(sorted(records.items()))
+
+
+def class_differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> dict[str, str]:
+    """Why classes may have changed from the `stored` attributes to the `current`, by their keys."""
+    old, new = stored.get("classes", {}), current.get("classes", {})
+    reasons = {}
+    for key in sorted(old.keys() | new.keys()):
+        kind, _, name = key.partition(" ")
+        if key in old and key in new:
+            if why := difference(name, old[key], new[key]):
+                reasons[key] = f"of the registered classes, {why}"
+        elif (
+            kind in ("nodes", "function") and name in (current if key in old else stored)["sources"]
+        ):
+            reasons[key] = f"{name!r} is a registered class in one and a callable in the other"
+    return reasons

@@ -11,6 +11,7 @@ from solvers.functions.user import UserFunction
 from solvers.nodes.base import NodeType
 from solvers.nodes.choice import GENERATOR_FILES, generator_nodes
 from solvers.nodes.given import GivenNodes
+from solvers.nodes.given_net import GivenNet
 from solvers.spaces.space import Space
 from sweep.errors import InputError
 from sweep.inputs.node_files import NodeFile, read_node_file
@@ -50,12 +51,16 @@ def load_nodes(
         path = folder / Path(file).expanduser()
         record = {"path": str(path)}
         if kind not in GENERATOR_FILES:
-            nodes = read_node_file(path, dimensions, space.domain, min_rows)
+            nodes = read_node_file(
+                path, dimensions, space.domain, min_rows, space.system.is_periodic
+            )
             return GivenNodes(label, *nodes[:3]), record | _record_of(label, nodes, space, min_rows)
         node_type = GENERATOR_FILES[kind](label, path)
         node_type.count(Space(min(dimensions)), 1)
     except ValueError as error:
         raise InputError(str(error)) from None
+    if isinstance(node_type, GivenNet) and node_type.note:
+        record["note"] = f"in {label}, {node_type.note}"
     numbers = repr(tuple(node_type.generator)).encode()
     return node_type, record | {"content": hashlib.sha256(numbers).hexdigest()}
 

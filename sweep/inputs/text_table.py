@@ -14,7 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from solvers.encoding import sniff_encoding
-from sweep.inputs.columns import INDEX_NAME, Table, TableError, is_column_name, is_telling_name
+from sweep.inputs.columns import (
+    INDEX_NAME,
+    Table,
+    TableError,
+    is_column_name,
+    is_header,
+    is_telling_name,
+)
 from sweep.inputs.text_cells import (
     EXCEL_ERROR,
     Delimiter,
@@ -43,6 +50,9 @@ _WHOLE_NUMBERS = re.compile(r"[\s,;]*\d+([\s,;]+\d+)*[\s,;]*", re.A)
 # Times of day, the names of axes as in x=0.5, and brackets.
 _AROUND_NUMBERS = re.compile(r"""\d+(:\d\d)+|\b([xyz]|x_?\d+) *=|[=:;\[\](){}<>|\\&"']|\.\.\.""")
 _ROW_NAME = re.compile(r'^\s*"(?!(nan?|inf)")[^\W\d][^"]*"[ \t]*[,;]?(?=[^"]+$)', re.I)
+# Dakota names the interface of each evaluation in the first column, or after the evaluation's id.
+_INTERFACE_HEADER = re.compile(r'\W*(eval_id\W+)?interface(_id)?[\s,;"]+\w', re.I)
+_INTERFACE_ROW = re.compile(r"\s*(\d+\s+)?(NO_ID|APPROX_INTERFACE\w*)\s")
 
 
 def read_text_table(
@@ -50,10 +60,11 @@ def read_text_table(
 ) -> Table:
     """All columns of the table, with their names. Coordinates lie in the interval `domain`."""
     comments: list[Line] = []
-    with _lines_of(file, comments) as lines:
+    with lines_of(file, comments) as lines:
         sample = list(islice(lines, _SAMPLE_LINES))
         sizes = _size_lines(sample, domain[1])
         sample, lines = _without_row_names([line for line in sample if line not in sizes], lines)
+        sample, lines = _without_interface(sample, lines, comments)
         delimiter, width = _layout(sample, dimensions)
         start = _first_row(sample, delimiter, width, domain)
         rows = chain(sample[start:], lines)
@@ -70,17 +81,9 @@ def read_text_table(
     return table
 
 
-def holds_only_whole_numbers(file: Path) -> bool:
-    """Whether the file starts as one with a generating vector or generating matrices does."""
-    with _lines_of(file, []) as lines:
-        texts = [text for _, text in islice(lines, _SAMPLE_LINES)]
-    decimal_commas = all(re.fullmatch(r"\s*\d,\d+\s*", text) for text in texts[9:] or ["."])
-    whole = all(map(_WHOLE_NUMBERS.fullmatch, texts))
-    return whole and not decimal_commas and any(re.search(r"[2-9]|1\d", text) for text in texts)
-
-
 @contextmanager
-def _lines_of(file: Path, comments: list[Line]) -> Iterator[Iterator[Line]]:
+def lines_of(file: Path, comments: list[Line]) -> Iterator[Iterator[Line]]:
+    """The lines with content, in whatever encoding. Early comment lines go into `comments`."""
     with file.open("rb") as binary:
         encoding = sniff_encoding(binary.read(_SAMPLE_BYTES))
     if encoding is None:
@@ -133,6 +136,31 @@ def _without_row_names(
         return line[0], _ROW_NAME.sub("", line[1])
 
     return list(map(unnamed, sample)), map(unnamed, rest)
+
+
+def _without_interface(
+    sample: list[Line], rest: Iterator[Line], comments: list[Line]
+) -> tuple[list[Line], Iterator[Line]]:
+    """Drop the column `interface` of a Dakota table, also from a header among the `comments`."""
+    row = sample[-1][1] if sample else ""
+    headers = [
+        (line, found)
+        for line in comments + sample[:5]
+        if (found := _INTERFACE_HEADER.match(line[1]))
+        and len(_words(line[1])) == len(_words(row))
+        and (found[1] or not is_row(_words(row)[:1]))  # or else a title: "Interface nodes"
+    ]
+    found = headers[0][1] if headers else _INTERFACE_ROW.match(row)
+    if not found:
+        return sample, rest
+    cell = r"[^\s,;]+[\s,;]+"
+    column = re.compile(rf"^(\s*{cell if found[1] else ''}){cell}")
+
+    def shortened(line: Line) -> Line:
+        return line[0], column.sub(r"\1", line[1])
+
+    comments[:] = [shortened(line) if line in dict(headers) else line for line in comments]
+    return list(map(shortened, sample)), map(shortened, rest)
 
 
 def _layout(sample: list[Line], dimensions: Collection[int] | None) -> tuple[Delimiter, int]:
@@ -204,6 +232,8 @@ def _first_row(
 
 def _is_damaged(cells: list[str], width: int) -> bool:
     """Whether a line with words in it is a broken row rather than a title or a header."""
+    if {"x.1", "x.2"} <= {cell.lower() for cell in cells}:  # R's names for a matrix's columns
+        return False
     telling = cells if len(cells) == width else cells[:1]
     return any(_LIKE_A_COORDINATE.fullmatch(cell) or _MISSING.fullmatch(cell) for cell in telling)
 
@@ -264,9 +294,13 @@ def _header(
     `np.savetxt` writes a header as a comment, with whatever delimiter the user typed, and a row
     of units may stand below it. So the nearest line that consists of familiar names comes first.
     """
+    titles, comments = (
+        [(number, re.sub(r"\b[fguy]\(x[^()]*\)", "f(x)", text)) for number, text in lines]
+        for lines in (titles, comments)
+    )  # The commas of f(x,y) are no delimiters.
     above = [re.sub(r"^[\w ]+[:=]", "", text) for _, text in sorted(titles + comments)[::-1]]
     for words in map(_words, above):
-        if len(set(words)) == len(words) == width and all(map(is_column_name, words)):
+        if len(set(words)) == len(words) == width and is_header(words):
             return words
     candidates = [_column_names(text, delimiter, width) for _, text in titles[::-1]]
     for text in above:

@@ -11,9 +11,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from sweep.callables.shipping import OWN_PACKAGES, is_users_file, is_users_module, ship
 from sweep.errors import InputError
 from sweep.inputs.records import Source, record_of_callable
-from sweep.inputs.shipping import OWN_PACKAGES, is_users_file, is_users_module, ship
 
 
 def load_callable(

@@ -97,7 +97,7 @@ def rare_failure_probability(
     floor : float
         A replica gives up below this probability.
     confidence : float
-        The level of the interval.
+        The confidence level of the interval.
     workers : int, optional
         The number of local processes; by default one a core.
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.trials.subset_simulation import Replica
+from sweep.callables.shipping import ship
 from sweep.cluster.view import Cluster
 from sweep.errors import RunError
 from sweep.execution.dispatcher import Dispatcher
@@ -15,7 +16,6 @@ from sweep.execution.progress import Progress
 from sweep.execution.signals import deferred_interrupt
 from sweep.execution.tasks import Task
 from sweep.execution.timing import Timing
-from sweep.inputs.shipping import ship
 from sweep.plan import Group, PlannedCell
 from sweep.rare.simulation import Simulation
 from sweep.rare.store import ReplicaStore

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from solvers.costs import TRIAL_BYTES
+from solvers.costs import ELEMENT, TRIAL_BYTES
 from solvers.errors import NotApplicable
 from solvers.nodes import streams
 from solvers.trials.cell import Cell, describe
@@ -19,7 +19,7 @@ from solvers.trials.subset_simulation import (
 from sweep.schema.events import Event
 
 # Rough costs of a replica. They only rank the cells until a run has measured some.
-_ENTRY_SECONDS = 1e-5  # for each particle and each entry of H
+_ENTRY_ELEMENTS = 10_000  # for each particle and each entry of H
 _BRACKETS_EACH = 200  # for each particle
 
 
@@ -47,9 +47,9 @@ class Simulation:
 
     def cost(self, cell: Cell) -> Cost:
         """Of one replica."""
-        seconds, memory = _ENTRY_SECONDS * cell.m**2, TRIAL_BYTES
+        seconds, memory = _ENTRY_ELEMENTS * cell.m**2 * ELEMENT, TRIAL_BYTES
         if self.event.is_about_error:
-            trial = estimate_cost([cell], [], [str(self.event.quantity)])
+            trial = estimate_cost([cell], [], [str(self.event.quantity)], self.tolerance)
             seconds, memory = _BRACKETS_EACH * trial.trial_seconds, trial.bytes
         state = population_bytes(cell.space, cell.n, cell.m, self.particles)
         return Cost(0.0, seconds * self.particles, int(state + memory))

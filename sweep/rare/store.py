@@ -38,9 +38,9 @@ _VARIABLES = [
     replace(VARIABLES["status"], dims=_REPLICA, long_name="state of the replica"),
     Variable("estimate", _REPLICA, "float64", "the replica's estimate; 0 if it stopped short"),
     Variable(
-        "ceiling", _REPLICA, "float64", "the same with all that may fail, or for its last level"
+        "ceiling", _REPLICA, "float64", "the same with all that may fail, or for its last stage"
     ),
-    Variable("stages", _REPLICA, "float64", "number of levels"),
+    Variable("stages", _REPLICA, "float64", "number of stages"),
 ]
 
 
@@ -144,4 +144,7 @@ def _stored_event(writer: Writer) -> Event:
 
 def _cells_only(contents: Contents) -> Contents:
     unused = dict.fromkeys(("function", "estimated", "seed"), np.array([]))
-    return Contents(contents.name, contents.coordinates | unused, contents.attrs | {"sources": {}})
+    records = contents.attrs.get("classes", {}).items()
+    classes = {key: record for key, record in records if key.startswith(("basis ", "nodes "))}
+    attrs = contents.attrs | {"sources": {}, "classes": classes}
+    return Contents(contents.name, contents.coordinates | unused, attrs)

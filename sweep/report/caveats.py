@@ -8,13 +8,14 @@ from sweep.results.messages import Message
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import Event
 from sweep.schema.variables import BRACKETS, Status
-from sweep.statistics.brackets import WIDE, bracket
+from sweep.statistics.brackets import STANDARD_ERRORS, WIDE, has_bracket, has_stderr
 from sweep.statistics.comparison import ERROR_NAMES
 from sweep.statistics.conclusions import CONFIDENCE
 from sweep.statistics.deterministic import is_deterministic
-from sweep.statistics.estimates import count_wide
+from sweep.statistics.estimates import count_open
 from sweep.statistics.findings import LABELS
 from sweep.statistics.phrases import listed, place_text, probability_name
+from sweep.statistics.reliability import is_unreliable
 from sweep.statistics.trials import independent, load, reduce_seeds, with_value
 from sweep.text import counted, label_text
 
@@ -93,12 +94,20 @@ def _too_few(ds: xr.Dataset, counts: xr.Dataset) -> Iterator[str]:
 
 
 def _brackets(ds: xr.Dataset, probabilities: Mapping[Event, xr.Dataset]) -> Iterator[str]:
-    for names in (names for names in BRACKETS.values() if names[0] in ds):
-        wide = _wide(ds, names)
+    for names in (names for names in BRACKETS.values() if has_bracket(ds, names[0])):
+        wide = _open_trials(ds, names[0]).wide
         if wide.any():
             yield (
                 f"Wide brackets: the ends of {names[0]} are more than {100 * WIDE:g} % apart in "
                 f"{counted(int(wide.sum()), 'trial')}, {_where(wide)}. They hold the true value."
+            )
+    for name in (name for name in ERROR_NAMES if has_stderr(ds, name)):
+        swamped = _open_trials(ds, name).swamped
+        if swamped.any():
+            yield (
+                f"Swamped: {name} is within {STANDARD_ERRORS} standard errors of 0 in "
+                f"{counted(int(swamped.sum()), 'trial')}, {_where(swamped)}. Only an upper end is "
+                "known there, and no rate rests on these values."
             )
     for event, cells in probabilities.items():
         if cells.undecided.any():
@@ -109,12 +118,11 @@ def _brackets(ds: xr.Dataset, probabilities: Mapping[Event, xr.Dataset]) -> Iter
             )
 
 
-def _wide(ds: xr.Dataset, names: Sequence[str]) -> xr.DataArray:
+def _open_trials(ds: xr.Dataset, name: str) -> xr.Dataset:
     def count(block: xr.Dataset) -> xr.Dataset:
-        wide = count_wide(*bracket(block, names[0]), with_value(block, names[0]))
-        return xr.Dataset({"wide": wide})
+        return xr.Dataset(count_open(block, name, with_value(block, name)))
 
-    return reduce_seeds(ds, names, count).wide
+    return reduce_seeds(ds, [name], count)
 
 
 def _estimates(ds: xr.Dataset) -> Iterator[str]:
@@ -124,7 +132,7 @@ def _estimates(ds: xr.Dataset) -> Iterator[str]:
     cells = load(ds[[name for name in names if name in ds]].isel(function=ds.estimated.values))
     functions = listed(list(map(label_text, cells.function.values.tolist())))
     yield f"The errors of these functions are estimates: {functions}."
-    doubted = cells.truncation_error.notnull() & (cells.get("estimate_reliable", 0) == 0)
+    doubted = is_unreliable(cells)
     totals = doubted.sum([dim for dim in doubted.dims if dim != "function"]).to_series()
     if parts := [f"{label_text(f)} in {counted(k, 'cell')}" for f, k in totals.items() if k]:
         yield f"Do not trust them where estimate_reliable is false: {', '.join(parts)}."

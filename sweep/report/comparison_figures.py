@@ -7,9 +7,17 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from sweep.errors import InputError
-from sweep.report.drawing import Style, finish, new_or, once, positive, series
+from sweep.report.drawing import Style, finish, include, new_or, once, positive, series
 from sweep.report.error_figures import draw_floors, draw_slopes, error_name
-from sweep.report.spread import Series, draw_curves, draw_open_medians, error_panel, spread
+from sweep.report.spread import (
+    Series,
+    draw_curves,
+    draw_open_medians,
+    error_panel,
+    room_below,
+    spread,
+)
+from sweep.statistics.brackets import is_wide
 from sweep.statistics.comparison import BASELINES, FLOORS
 from sweep.statistics.phrases import median_text
 from sweep.statistics.trials import require
@@ -141,6 +149,7 @@ def _draw_rows(ax: Axes, rows: Sequence[Series], variable: str) -> Axes:
             ax.hlines(row, part.bottom, part.top, color=style["color"], alpha=0.4, linewidth=6)
             ax.plot(positive(part.middle), row, **style)
             draw_open_medians(ax, ax.hlines, np.array(row), part)
+            include(ax, x=room_below(part.middle_lower.values, part.middle_upper.values))
             if floor in part and part[floor] > 0:
                 ax.plot(part[floor].item(), row, "k|", markersize=12, label=once(ax, floor_name))
         beside: Style = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
@@ -153,7 +162,7 @@ def _draw_rows(ax: Axes, rows: Sequence[Series], variable: str) -> Axes:
 def _value(cell: xr.Dataset) -> str:
     if not cell.trials:
         return "singular" if cell.singular else ""
-    ends = {"estimate": cell.middle.item(), "estimate_upper": cell.middle_upper.item()}
-    doubted = "function" in cell.coords and cell.get("estimate_reliable", 1) == 0
+    middle, lower, upper = (cell[f"middle{end}"].item() for end in ("", "_lower", "_upper"))
+    ends = {"estimate": lower if is_wide(lower, upper) else middle, "estimate_upper": upper}
     text = median_text(ends, interval=False).replace(" to ", " to\n")
-    return f"{text}\nnot reliable" if doubted else text
+    return f"{text}\nnot reliable" if cell.unreliable else text

@@ -14,11 +14,12 @@ from sweep.report.drawing import (
     with_support,
 )
 from sweep.report.error_figures import error_name
-from sweep.report.spread import WIDE_LABEL, error_panel
-from sweep.schema.events import Event, named_event
-from sweep.statistics.brackets import bracket, is_wide
+from sweep.report.spread import WIDE_LABEL, error_panel, room_below
+from sweep.schema.events import named_event
+from sweep.statistics.brackets import bracket, is_swamped, is_wide, with_ends
 from sweep.statistics.deterministic import with_deterministic
 from sweep.statistics.failures import count_by_cause
+from sweep.statistics.reliability import is_unreliable
 from sweep.statistics.tails import tail_probability
 from sweep.statistics.trials import load, lost_to_singularity, with_value
 
@@ -32,7 +33,8 @@ def error_distribution(
     """Draw the distribution function of an error over the seeds, at one n.
 
     Singular trials keep it below 1. Where brackets are wide, a band reaches from the curve of
-    their lower ends to that of the upper.
+    their lower ends to that of the upper. The curve starts above the trials that their bracket
+    does not tell from 0.
 
     Parameters
     ----------
@@ -65,27 +67,29 @@ def error_distribution(
     ds = error_panel(ds, variable, (hue,))
     ax = new_or(ax)
     ax.set(xscale="log", ylim=(-0.03, 1.03))
-    names = [name for name in ("status", "n_nodes", variable, f"{variable}_upper") if name in ds]
-    names += ["estimate_reliable"] * ("function" in ds.coords and "estimate_reliable" in ds)
+    cells = ds[with_ends(ds, ["status", "n_nodes", variable])]
+    cells["unreliable"] = is_unreliable(ds, variable)
     drawn = False
-    for part, label, style in series(ds[names], hue):
+    for part, label, style in series(cells, hue):
         part = load(part)
         usable = with_value(part, variable).values
-        values, uppers = (np.sort(end.values[usable]) for end in bracket(part, variable))
+        lower, upper = bracket(part, variable)
+        known = part[variable].where(~is_swamped(lower, upper), 0)
+        values, lowers, uppers = (np.sort(each.values[usable]) for each in (known, lower, upper))
         singular = int(lost_to_singularity(part, variable).sum())
         differs = "n" in part.coords and part.n_nodes != part.n
         size = [f"{part.n_nodes.item():.0f} nodes"] if differs else []
-        doubted = "function" in part.coords and part.get("estimate_reliable", 1) == 0
-        notes = size + ["not reliable"] * bool(doubted)
+        notes = size + ["not reliable"] * bool(part.unreliable)
         if np.any(uppers > 0):
             drawn = True
             ranks = np.unique(np.linspace(0, len(values) - 1, _CURVE_POINTS).astype(int))
             shares = np.append(0, ranks + 1) / (len(values) + singular)
             steps = values[np.append(0, ranks)]
             label = with_support(label, len(values), singular, *notes)
+            include(ax, x=room_below(lowers[:1], uppers[:1]))
             ax.step(steps, shares, where="post", color=style["color"], label=label)
-            if is_wide(values, uppers).any():
-                ends = steps, uppers[np.append(0, ranks)]
+            if is_wide(lowers, uppers).any():
+                ends = lowers[np.append(0, ranks)], uppers[np.append(0, ranks)]
                 band = {"color": style["color"], "alpha": 0.2, "label": once(ax, WIDE_LABEL)}
                 ax.fill_betweenx(shares, *ends, step="pre", linewidth=0, **band)
         elif singular:
@@ -99,7 +103,7 @@ def tail_curves(
     """Draw P(error > c·sigma) against c at one n, or P(‖H − I‖ > c).
 
     The band is the 95 % interval at each c, and includes the trials whose bracket holds c·sigma. A
-    curve drops at its largest error. Singular trials count at every c, and so keep it level.
+    curve drops at its largest error. Singular trials count at every c, and so keep it flat.
 
     Parameters
     ----------
@@ -130,7 +134,8 @@ def tail_curves(
     'P(worst-case error > c σ)'
     """
     unit = named_event(event, 1.0)
-    ds = load(one_panel(with_deterministic(ds), (hue,), event == "individual")[_held(ds, unit)])
+    ds = one_panel(with_deterministic(ds), (hue,), event == "individual")
+    ds = load(ds[with_ends(ds, ["status", *unit.needs])])
     totals = count_by_cause(ds, unit)
     ax = new_or(ax)
     ax.set(xscale="log", yscale="log")
@@ -155,7 +160,3 @@ def tail_curves(
             ax.plot([], [], "x", color=style["color"], label=f"{label}: all singular")
     subject = f"{unit.subject} > c{' σ' if unit.is_about_error else ''}"
     return finish(ax, "c", f"P({subject})", drawn)
-
-
-def _held(ds: xr.Dataset, event: Event) -> list[str]:
-    return [name for name in ("status", *event.reads) if name in ds]

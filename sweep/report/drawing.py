@@ -1,5 +1,6 @@
 """What the figures share: choosing the cells, colours, labels and legends."""
 
+import math
 import re
 import zlib
 from collections.abc import Iterator, Sequence
@@ -150,6 +151,13 @@ def include(ax: Axes, x: Sequence[float] = (), y: Sequence[float] = ()) -> None:
     """Let the axes reach these values, and go on following the data."""
     ax.update_datalim([(value, 1) for value in x], updatey=False)
     ax.update_datalim([(1, value) for value in y], updatex=False)
+    # Matplotlib takes a band's limits through the logarithm and back. It then makes no room around
+    # a single value whose limits differ by rounding, or miss a power of ten by rounding.
+    limits = ax.dataLim
+    if math.isclose(limits.x0, limits.x1):
+        limits.intervalx = (float(f"{limits.x0:.12g}"),) * 2
+    if math.isclose(limits.y0, limits.y1):
+        limits.intervaly = (float(f"{limits.y0:.12g}"),) * 2
     ax.autoscale_view()
 
 
@@ -161,6 +169,7 @@ def finish(ax: Axes, xlabel: str, ylabel: str, drawn: bool = True, ticks: ArrayL
             ax.set(xscale="linear", yscale="linear", xticks=[], yticks=[])
         ax.text(0.5, 0.5, "no values to show", ha="center", color=GREY, transform=ax.transAxes)
     else:
+        include(ax)
         ax.grid(alpha=0.25)
         ax.set_axisbelow(True)
         if ax.get_xscale() == "log":

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from solvers.nodes.catalogue import NODE_TYPES
 from sweep.errors import InputError
 from sweep.report.drawing import GREY, Style, finish, include, new_or, once, positive, series
-from sweep.report.spread import LEVELS, Series, draw_curves, error_panel, spread
+from sweep.report.spread import HEIGHTS, Series, draw_curves, error_panel, spread
 from sweep.statistics.comparison import ERROR_NAMES, FLOORS
 from sweep.statistics.deterministic import is_deterministic
 from sweep.statistics.trials import require
@@ -44,7 +44,8 @@ def error_curves(
 
     The band holds the middle 90 % of the seeds, up to the upper ends of their brackets. A dotted
     line is the least error that a curve's m allows. A cross marks a median that leaves out
-    singular trials, and a black bar one that wide brackets leave open.
+    singular trials, and a black bar one that wide brackets leave open. A function's error has
+    a bracket of 3 standard errors on each side, and a median that they swamp has only the bar.
 
     Parameters
     ----------
@@ -132,7 +133,7 @@ def error_over_sigma(
     floor, name = FLOORS[variable]
     require(ds, [floor], "This figure")
     cells = spread(error_panel(ds, variable, ("n", hue)), variable)
-    cells = cells.assign({level: cells[level] / cells[floor] for level in LEVELS})
+    cells = cells.assign({key: cells[key] / cells[floor] for key in HEIGHTS})
     ax = new_or(ax)
     if drawn := draw_curves(ax, series(cells.assign(x=cells.n_nodes), hue)):
         ax.axhline(1, color="black", linestyle=":", linewidth=1.2, label=f"error = {name}")

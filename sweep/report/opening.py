@@ -10,6 +10,7 @@ from sweep.report.caveats import caveats
 from sweep.report.markup import bullets, element, table
 from sweep.results.messages import Message
 from sweep.schema.events import Event
+from sweep.statistics.brackets import STANDARD_ERRORS
 from sweep.statistics.comparison import BASELINES, ERROR_NAMES, FLOORS, Ranking, Row, with_sizes
 from sweep.statistics.conclusions import Conclusions
 from sweep.statistics.findings import LABELS, cell_rows
@@ -28,7 +29,8 @@ _TERMS = (
     "a trial is unstable if ‖H − I‖ > 1/2. It is singular if its nodes do not determine the fit. "
     "Errors are medians over seeds, in which a singular trial counts as infinite. Square brackets "
     "hold 95 % confidence intervals, and cells are tied if these overlap. 'a to b' is a value that "
-    "the computation only brackets."
+    f"the computation only brackets; a function's error has {STANDARD_ERRORS} standard errors on "
+    "each side."
 )
 
 Probabilities = Mapping[Event, xr.Dataset]

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError
+from sweep.files import replacing
 from sweep.report.caveats import status_counts, worst_cell
 from sweep.report.markup import document, element, table
 from sweep.report.opening import findings_section, methods_tables
@@ -58,7 +59,7 @@ _NOTES = {
     "Error distributions": "At the largest n with several trials. The band around a tail is its "
     "95 % interval; a single mark is a single trial.",
     "Convergence rates": "Fitted to the geometric mean over the trials that are not singular, "
-    "on all n, with 95 % intervals.",
+    "on all n that are not unresolved, with 95 % intervals.",
     "Against the theorems": "Estimates with 95 % intervals, beside the theorem's value.",
 }
 
@@ -125,11 +126,9 @@ def write_report(
     sections = _results(ds, found, events, targets, bound, Pictures(ds, panels, figures))
     sections["Trials without a result"] = _without_result(ds, found)
     sections["Specs and versions"] = _provenance(ds.attrs)
-    try:
-        page = document(PurePath(store).name, sections)
-        file.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"Cannot write {file}: {error.strerror}") from None
+    page = document(PurePath(store).name, sections)
+    with replacing(file) as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
 
 
 def _results(

@@ -1,5 +1,6 @@
 """Drawing a report's figures, into the page and into PDF files."""
 
+import io
 import os
 import warnings
 from pathlib import Path
@@ -10,6 +11,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep.errors import InputError
+from sweep.files import replacing
 from sweep.report.markup import element, image
 from sweep.report.panels import Gallery, Labels
 from sweep.report.rows import panel_row
@@ -63,8 +65,8 @@ class Pictures:
             count += 1
             name = f"{stem}-{count}.pdf"
         self._names.add(name)
-        try:
-            figure.savefig(folder / name, metadata={"CreationDate": None})
-        except OSError as error:
-            raise InputError(f"Cannot write {folder / name}: {error.strerror}") from None
+        pdf = io.BytesIO()  # On a full disk, matplotlib's own writing ends in an AttributeError.
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        with replacing(folder / name) as draft:
+            draft.write_bytes(pdf.getvalue())
         return name

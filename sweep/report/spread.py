@@ -7,14 +7,23 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sweep.report.drawing import Style, mark_all_singular, once, one_panel, positive, with_support
-from sweep.statistics.brackets import is_wide
+from sweep.report.drawing import (
+    Style,
+    include,
+    mark_all_singular,
+    once,
+    one_panel,
+    positive,
+    with_support,
+)
+from sweep.statistics.brackets import is_swamped, is_wide
 from sweep.statistics.conclusions import CONFIDENCE
 from sweep.statistics.deterministic import with_deterministic
 from sweep.statistics.estimates import summary
+from sweep.statistics.reliability import is_unreliable
 from sweep.statistics.trials import load, require_per_trial
 
-LEVELS = ("middle", "middle_upper", "bottom", "top")
+HEIGHTS = ("middle", "middle_lower", "middle_upper", "bottom", "top")
 WIDE_LABEL = "wide brackets: the truth lies in here"
 _BAND = (0.05, 0.95)
 
@@ -27,15 +36,22 @@ def error_panel(ds: xr.Dataset, variable: str, free: tuple[str, ...]) -> xr.Data
 
 
 def spread(ds: xr.Dataset, variable: str) -> xr.Dataset:
-    """The variables of the cells, with the `LEVELS` of the trials that are not singular."""
+    """The variables of the cells, with the `HEIGHTS` of the trials that are not singular.
+
+    A `middle` that its bracket swamps is 0, which a logarithmic axis leaves out.
+    """
     found = summary(ds, variable, _BAND, CONFIDENCE)
-    lower, upper = found.estimate, found.get("estimate_upper", found.estimate)
-    bottom, top = (f"q{level}" for level in _BAND)
+    lower, upper = (found.get(f"estimate_{end}", found.estimate) for end in ("lower", "upper"))
+    bottom, top = (f"q{share}" for share in _BAND)
     cells = load(ds[[name for name in ds if "seed" not in ds[name].dims]])
     return cells.assign(
         trials=found.trials,
         singular=found.singular,
-        middle=lower.sel(statistic="median", drop=True),
+        unreliable=is_unreliable(ds, variable),
+        middle=found.estimate.where(~is_swamped(lower, upper), 0).sel(
+            statistic="median", drop=True
+        ),
+        middle_lower=lower.sel(statistic="median", drop=True),
         middle_upper=upper.sel(statistic="median", drop=True),
         bottom=lower.sel(statistic=bottom, drop=True),
         top=upper.sel(statistic=top, drop=True),
@@ -59,17 +75,21 @@ def draw_curves(ax: Axes, curves: Iterable[Series]) -> list[Series]:
         mark_all_singular(ax, whole.x.values[whole.trials.values == 0], style["color"])
     for part, _, _ in drawn:
         _mark(ax, part, part.singular > 0, "some are singular", marker="x")
-        if "function" in part.coords and "estimate_reliable" in part:
-            doubted = part.estimate_reliable == 0
-            _mark(ax, part, doubted, "estimate not reliable", marker="o", markersize=9)
+        _mark(ax, part, part.unreliable, "estimate not reliable", marker="o", markersize=9)
         draw_open_medians(ax, ax.vlines, part.x.values, part)
+        include(ax, y=room_below(part.middle_lower.values, part.middle_upper.values))
     return drawn
+
+
+def room_below(lower: np.ndarray, upper: np.ndarray) -> list[float]:
+    """What a logarithmic axis must reach for the brackets that start at 0 to look wide."""
+    return (upper[is_swamped(lower, upper) & np.isfinite(upper)] / 10).tolist()
 
 
 def draw_open_medians(ax: Axes, bars: Callable, places: np.ndarray, part: xr.Dataset) -> None:
     """A bar from the median of the lower ends to that of the upper, where these are far apart."""
-    if (wide := is_wide(part.middle, part.middle_upper).values).any():
-        ends = part.middle.values[wide], part.middle_upper.values[wide]
+    if (wide := is_wide(part.middle_lower, part.middle_upper).values).any():
+        ends = part.middle_lower.values[wide], part.middle_upper.values[wide]
         bars(places[wide], *ends, color="black", linewidth=2, zorder=2, label=once(ax, WIDE_LABEL))
 
 

@@ -6,12 +6,12 @@ from functools import partial
 
 from solvers.trials.cell import describe
 from storage import Runs, Writer
-from sweep.inputs.records import is_of_callable, same_content, source_notes
+from sweep.inputs.records import class_differences, is_of_callable, same_content, source_notes
+from sweep.legacy.upgrade import extended
 from sweep.plan import Group, Plan, PlannedCell
 from sweep.results.contents import Contents, positions_in, seed_positions, union
 from sweep.results.ledger import CellIndex, Description, Ledger, LedgerReader
-from sweep.results.measures import Measure, measures_of
-from sweep.results.upgrade import extended
+from sweep.results.measures import SOLVE, Measure, measures_of
 from sweep.schema.axes import CELL_AXES
 from sweep.schema.variables import VARIABLES
 
@@ -72,19 +72,33 @@ def bind(plan: Plan, store: Writer) -> Iterator[Binding]:
     """Extend the store to the plan. Readers see the new labels only when the block has ended."""
     asked, stored = Contents.of_plan(plan), Contents.of_store(store)
     sources = stored.attrs.get("sources", {})
-    # A function or a generator that has only ever failed may be mended.
+    # The user's code may be mended as long as it has only ever failed.
     mended = frozenset(
         name
         for name in sources.keys() & plan.sources.keys()
         if not same_content(sources[name], plan.sources[name])
-        and _has_only_failed(name, plan, store)
+        and (name in plan.functions or is_of_callable(plan.sources[name]))
+        and not _has_results(store, "function" if name in plan.functions else "nodes", name)
     )
+    notes = source_notes(plan.sources, sources)
+    if "specs" in stored.attrs:
+        changed = class_differences(stored.attrs, asked.attrs)
+        mended |= {key for key in changed if not _has_results(store, *key.split(" ", 1))}
+        unrecorded = sorted(plan.classes.keys() - stored.attrs.get("classes", {}).keys())
+        notes += [
+            f"Note: the store has results of the {key}, but no digest of that class. If it has "
+            "changed since they were computed, they are of another class. It is recorded now."
+            for key in unrecorded
+            if _has_results(store, *key.split(" ", 1))
+        ]
     with extended(store, union(stored, asked, mended).layout()):
-        yield Binding(plan, asked, store, source_notes(plan.sources, sources))
+        yield Binding(plan, asked, store, notes)
 
 
-def _has_only_failed(name: str, plan: Plan, store: Writer) -> bool:
-    if name in plan.functions:
-        return not LedgerReader(store).has_any(Measure.of_function(name))
-    # Another file may give other sizes, and those of failed trials are stored too.
-    return is_of_callable(plan.sources[name]) and not LedgerReader(store).has_any_at(name)
+def _has_results(store: Writer, kind: str, name: str) -> bool:
+    ledger = LedgerReader(store)
+    if kind == "nodes":
+        return ledger.has_any_at(name)
+    if kind == "function":
+        return ledger.has_any(Measure.of_function(name))
+    return ledger.has_any(SOLVE if kind == "basis" else Measure(name, ()))

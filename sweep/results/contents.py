@@ -11,7 +11,7 @@ import numpy as np
 from solvers.theory.m_rules import parse_m_rule
 from storage import Layout, Runs, Store, Variable, locate
 from sweep.errors import InputError
-from sweep.inputs.records import difference
+from sweep.inputs.records import class_differences, difference
 from sweep.plan import Plan
 from sweep.results.measures import (
     QUANTITY_ATTRIBUTE,
@@ -59,6 +59,7 @@ class Contents:
             "delta": spec.measure.delta,
             "specs": [written],
             "sources": plan.sources,
+            "classes": plan.classes,
             "versions": _versions(),
         }
         arrays = {q: [VARIABLES[v] for v in QUANTITY_VARIABLES[q]] for q in spec.measure.quantities}
@@ -92,7 +93,7 @@ class Contents:
 def union(old: Contents, new: Contents, replaceable: frozenset[str] = frozenset()) -> Contents:
     """All labels of both. Raises InputError if their results are not comparable.
 
-    The files and functions in `replaceable` have no results in `old`, so they may have changed.
+    The user's code in `replaceable` has no results in `old`, so it may have changed.
     """
     if "specs" not in old.attrs:
         return new
@@ -101,11 +102,10 @@ def union(old: Contents, new: Contents, replaceable: frozenset[str] = frozenset(
     theirs = new.coordinates | {"m_rule": respelled(new.coordinates["m_rule"], ours["m_rule"])}
     joined = {axis: _join_axis(axis, ours[axis], theirs[axis]) for axis in AXES}
     for flag, axis in _FLAGS.items():
-        marked = {
-            label: value
-            for side in (theirs, ours)
-            for label, value in zip(side[axis].tolist(), side[flag], strict=True)
-        }
+        marked = dict(zip(theirs[axis].tolist(), theirs[flag], strict=True))
+        for label, value in zip(ours[axis].tolist(), ours[flag], strict=True):
+            if f"{axis} {label}" not in replaceable:
+                marked[label] = value
         joined[flag] = np.array([marked[label] for label in joined[axis].tolist()], dtype=bool)
     cells = math.prod(len(joined[axis]) for axis in CELL_AXES)
     check_size(f"{old.name} together with {new.name}", cells, len(joined["seed"]))
@@ -115,6 +115,7 @@ def union(old: Contents, new: Contents, replaceable: frozenset[str] = frozenset(
         "specs": [spec for spec in old.attrs["specs"] if spec not in new.attrs["specs"]]
         + new.attrs["specs"],
         "sources": old.attrs["sources"] | new.attrs["sources"],
+        "classes": old.attrs.get("classes", {}) | new.attrs.get("classes", {}),
     }
     return Contents(old.name, joined, attrs, new.quantities | old.quantities)
 
@@ -168,6 +169,8 @@ def _check_comparable(old: Contents, new: Contents, replaceable: frozenset[str])
         stored = old.attrs["sources"].get(label, source)
         if label not in replaceable and (why := difference(label, stored, source)):
             differences.append(why)
+    changed = class_differences(old.attrs, new.attrs)
+    differences += [why for key, why in changed.items() if key not in replaceable]
     for label, group in new.quantities.items():
         names = {variable.name for variable in group}
         for stored_label, stored_group in old.quantities.items():

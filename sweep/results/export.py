@@ -12,7 +12,9 @@ from solvers.theory.m_rules import parse_m_rule
 from solvers.trials.cell import Cell, make_cell
 from solvers.trials.run import trial_rule
 from sweep.errors import InputError
+from sweep.files import replacing
 from sweep.inputs.node_files import NodeFile, write_node_file
+from sweep.inputs.records import class_differences, class_records
 from sweep.inputs.sources import reload_nodes
 from sweep.plan import make_space
 from sweep.results.reading import open_store, read_dataset
@@ -20,7 +22,7 @@ from sweep.schema.variables import BRACKETS, CELL_AXES, Status
 from sweep.spec.model import AXIS_READERS, SpaceTable
 from sweep.spec.seeds import LARGEST_SEED
 from sweep.spec.values import choice, label_meant, whole
-from sweep.statistics.brackets import is_wide
+from sweep.statistics.brackets import bracket, has_bracket, is_wide
 from sweep.text import counted, label_text, labels_text
 
 # What a seed can be best at. The first that was measured is the default.
@@ -61,10 +63,8 @@ def export_rule(
     points, weights = trial_rule(cell, chosen)
     scales = cell.draw([chosen]).trial(0).scales
     nodes = NodeFile(points, weights, None if scales is None else scales**2)
-    try:
-        columns = write_node_file(output.expanduser(), nodes)
-    except OSError as error:
-        raise InputError(f"cannot write {output}: {error.strerror}") from None
+    with replacing(output) as draft:
+        columns = write_node_file(draft, nodes)
     return (
         f"Wrote {len(points):,} nodes to {output}, with the columns {', '.join(columns)}.\n"
         f"Trial: {labels_text(labels | {'seed': chosen})}{why}"
@@ -113,10 +113,9 @@ def _best_seed(trials: xr.Dataset, by: str | None, function: str | None) -> tupl
     for name in _CRITERIA if by is None else [choice(by, allowed, "--by")]:
         if name not in trials:
             continue
-        variable = trials[name]
-        if "function" in variable.dims:
-            variable = variable.sel(function=_label(trials, "function", function))
-        values = np.where(ok, variable.values, np.nan)
+        if "function" in trials[name].dims:
+            trials = trials.sel(function=_label(trials, "function", function))
+        values = np.where(ok, trials[name].values, np.nan)
         if not np.isnan(values).all():
             best = np.nanargmax(values) if name == _LARGER_IS_BETTER else np.nanargmin(values)
             why = f", the best by {name} = {values[best]:.6g}"
@@ -126,22 +125,25 @@ def _best_seed(trials: xr.Dataset, by: str | None, function: str | None) -> tupl
 
 def _bracket_note(trials: xr.Dataset, name: str, best: int, ok: np.ndarray) -> str:
     """Say so if wide brackets leave the error of the chosen seed, or the choice itself, open."""
-    ends = next((ends for ends in BRACKETS.values() if name in ends), None)
-    if ends is None:
+    name = name.removesuffix("_upper")
+    if not has_bracket(trials, name):
         return ""
-    lower, upper = (trials[end].values for end in ends)
+    lower, upper = (end.values for end in bracket(trials, name))
     # A seed may be clearly better if its lower end is more than 1 % below the chosen upper end.
     rivals = ok & is_wide(lower, upper[best])
     if not rivals.any():
         return ""
     others = int(rivals.sum() - rivals[best])
-    note = f"\nNote: its {ends[0]} lies between {lower[best]:.6g} and {upper[best]:.6g}."
+    note = f"\nNote: its {name} lies between {lower[best]:.6g} and {upper[best]:.6g}."
     if others:
         note += f" Wide brackets leave {counted(others, 'other seed')} that may be better."
     return note
 
 
 def _rebuild(attrs: Mapping[str, Any], labels: Mapping[str, Any], store: str) -> Cell:
+    classes = class_records(basis=[attrs["basis"]], nodes=[labels["nodes"]])
+    if changed := class_differences(attrs, {"classes": classes, "sources": {}}):
+        raise InputError(f"the trial cannot be drawn again: {'; '.join(changed.values())}")
     table = {key: attrs.get(key) for key in SpaceTable.model_fields}
     space = make_space(labels["d"], labels["s"], table)
     if (label := labels["nodes"]) in attrs["sources"]:

@@ -20,6 +20,8 @@ from sweep.schema.variables import (
     Status,
 )
 
+# A described cell has all of these. The first is saved after the others, and vouches for them.
+IN_EVERY_CELL = ("n_nodes", "m", "sigma", "bound_individual", "bound_constant")
 _FUNCTION_ERRORS = ("aliasing_error", "l2_error", "integration_error")
 # These are NaN together, where the tail in the theorem is infinite.
 _BOUNDS_FROM_TAIL = ("bound_worst_case", "bound_integration", "bound_mean_worst_case")
@@ -117,8 +119,10 @@ def _together(
 
 
 def _of_cells(store: Store, cells: Region, solved: np.ndarray) -> Iterator[Implication]:
-    for name in ("n_nodes", "m", "sigma"):
-        yield Implication(name, cells, solved)
+    # Format 1 was written in no fixed order, and a kill must not keep such a store from opening.
+    described = solved | ~store.is_fill("n_nodes", cells) if store.has_inventory else solved
+    for name in IN_EVERY_CELL:
+        yield Implication(name, cells, described)
     if store.has_inventory or not solved.any():
         return
     attrs = store.attrs
@@ -134,9 +138,7 @@ def _of_cells(store: Store, cells: Region, solved: np.ndarray) -> Iterator[Impli
     is_isotropic = not attrs["anisotropy"] and attrs.get("gamma") is None
     conditions = {
         "tail": True,
-        "bound_individual": True,
         "bound_unstable": True,
-        "bound_constant": bounded,
         "bound_preasymptotic": is_sharp and is_isotropic and 2 * s / (1 + np.log2(d)) > 1,
         "level": attrs["basis"] == "wavelet",
         "theory_applies": bounded & stable & np.isin(nodes, _PLAIN_LAWS),

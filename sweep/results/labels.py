@@ -7,11 +7,10 @@ import numpy as np
 
 from storage import Fault, Labels, Runs, Store
 from storage.generation import MISSING
+from sweep.legacy.upgrade import FIRST_MEASURES
 from sweep.schema.axes import CELL_AXES, NUMERIC_AXES
 from sweep.schema.variables import MEASURE
 
-# The order of the ledger's axis in format 1, which the functions follow.
-_FIRST_MEASURES = ("solve", "stability", "worst_case", "worst_case_integration")
 _FLAGS = ("deterministic", "estimated")
 
 
@@ -64,7 +63,7 @@ def _from_specs(store: Store, name: str) -> Labels | None:
         functions = _labels(store, "function")
         if functions is None or store.attrs["format_version"] > 1:
             return None
-        return np.array([*_FIRST_MEASURES, *(f"function {label}" for label in functions)])
+        return np.array([*FIRST_MEASURES, *(f"function {label}" for label in functions)])
     if name == "function" and (measures := _read(store, MEASURE.name)) is not None:
         return np.array([label.partition(" ")[2] for label in measures if " " in label])
     # Strings keep the order in which they came, and the specs do not tell which ran first.

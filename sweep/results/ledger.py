@@ -14,22 +14,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from storage import Labels, Runs, Store, Writer, open_writer
+from sweep.legacy.upgrade import DERIVATIONS, RELIABLE, read_derived
 from sweep.results.damage import require_consistent
-from sweep.results.implications import is_finished, never_nan
+from sweep.results.implications import IN_EVERY_CELL, is_finished, never_nan
 from sweep.results.measures import SOLVE, Measure, standard_variables, windows
 from sweep.results.reading import require_trials
 from sweep.results.reasons import MessageTable
-from sweep.results.upgrade import DERIVATIONS, RELIABLE, derived_values
 from sweep.schema.variables import MEASURE, MEASURED, REASON, SINGULAR, VARIABLES, Status
 
 CellIndex = tuple[int, ...]
 Description = Mapping[str, float]
 
+# The values that vouch for the description of a cell, and for that of a function in it.
+_DESCRIBED_BY = ("n_nodes", "truncation_error")
+
 
 @contextmanager
 def open_results(path: str | PathLike[str]) -> Iterator[Writer]:
     """Take the lease on a store of trials, which is made if there is none."""
-    vouching = [SINGULAR.name, MEASURED.name, "status"]
+    vouching = [*_DESCRIBED_BY, SINGULAR.name, MEASURED.name, "status"]
     with open_writer(path, standard_variables(with_functions=False), last=vouching) as store:
         require_trials(store)
         require_consistent(store)
@@ -91,8 +94,8 @@ class LedgerReader:
 
     def is_described(self, cell: CellIndex, function: str | None = None) -> bool:
         """Whether the store has the `description`. A repair may have taken it from old trials."""
-        name = "n_nodes" if function is None else "truncation_error"
-        return not np.isnan(self._described(name, cell, function))
+        names = IN_EVERY_CELL if function is None else ["truncation_error"]
+        return not any(np.isnan(self._described(name, cell, function)) for name in names)
 
     def description(self, cell: CellIndex, function: str | None) -> Description:
         """The values without a seed: those of the cell, or those of one function in it."""
@@ -117,10 +120,7 @@ class LedgerReader:
             return self.store.read(name, row, positions)
         if name not in DERIVATIONS:
             return np.full(len(positions), VARIABLES[name].fill)
-        companion, flag, *_ = DERIVATIONS[name]
-        axis = VARIABLES[name].dims.index(self.store.generations[flag].dims[0])
-        flags = self.store.coordinate(flag)[row[axis] if axis < len(row) else positions]
-        return derived_values(name, self.store.read(companion, row, positions), flags)
+        return read_derived(self.store, name, row, positions)
 
     def _row(self, cell: CellIndex, function: str | None) -> CellIndex:
         return cell if function is None else (*cell, self._functions[function])
@@ -136,20 +136,14 @@ class Ledger(LedgerReader):
         self._messages = MessageTable(store)
 
     def describe(self, cell: CellIndex, function: str | None, values: Description) -> None:
-        """Store a `description`."""
-        if function and values.get(RELIABLE) and self._has_doubtful_estimates(cell, function):
-            values = {**values, RELIABLE: False}
+        """Store a `description`. Of one on which trials rest, only the gaps are filled."""
+        measure = SOLVE if function is None else Measure.of_function(function)
+        if self.is_described(cell, function) and self._first_with(cell, measure) is not None:
+            stored = self.description(cell, function)  # Another release may have other digits.
+            values = {name: _kept(name, stored[name], value) for name, value in values.items()}
         *row, last = self._row(cell, function)
-        for name, value in values.items():
-            self.store.write(name, tuple(row), np.array([last]), value)
-
-    def _has_doubtful_estimates(self, cell: CellIndex, function: str) -> bool:
-        """The flag speaks for all seeds of a cell, also for those that an older release ran."""
-        return (
-            self.is_described(cell, function)
-            and not self._described(RELIABLE, cell, function)
-            and self._first_with(cell, Measure.of_function(function)) is not None
-        )
+        for name in sorted(values, key=_DESCRIBED_BY.__contains__):  # Any write may flush.
+            self.store.write(name, tuple(row), np.array([last]), values[name])
 
     def add(
         self,
@@ -212,10 +206,10 @@ class Ledger(LedgerReader):
             # A run was killed just before it wrote their status, a wider spec was given up, or a
             # repair was in doubt about them.
             restored = complete & ~finished
+            if complete.any() and not self.is_described(cell):
+                self.describe(cell, None, describe())
             if restored.any():
                 restored[restored] = self._hold_values(cell, measures, some[restored])
-                if not self.is_described(cell):
-                    self.describe(cell, None, describe())
                 self.finish(cell, some[restored])
             pending = ~(restored | (complete & finished))
             if not retry_failed:
@@ -248,6 +242,12 @@ class Ledger(LedgerReader):
             if len(found := some[self.has(cell, measure, some)]):
                 return found[:1]
         return None
+
+
+def _kept(name: str, stored: float, new: float) -> float:
+    if name == RELIABLE:  # It speaks for all seeds of a cell, whichever release ran them.
+        return stored and new
+    return new if np.isnan(stored) or stored == VARIABLES[name].fill else stored
 
 
 def _pieces(seeds: Labels) -> Iterator[np.ndarray]:

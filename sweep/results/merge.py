@@ -8,12 +8,12 @@ import numpy as np
 
 from storage import Store
 from sweep.errors import InputError, store_errors_as_input
+from sweep.legacy.upgrade import extended
 from sweep.results.contents import Contents, positions_in, seed_positions, union
 from sweep.results.ledger import CellIndex, Ledger, LedgerReader, open_results
 from sweep.results.measures import Measure, stored_measures, windows
 from sweep.results.reading import open_store
 from sweep.results.reasons import message_texts
-from sweep.results.upgrade import extended
 from sweep.schema.axes import CELL_AXES
 from sweep.schema.variables import REASON, Status
 
@@ -49,7 +49,7 @@ def _adopt_store(target: Ledger, store: Store) -> None:
     measures, texts = stored_measures(store), message_texts(store)
     for pairs in itertools.product(*(enumerate(cells[axis].tolist()) for axis in CELL_AXES)):
         theirs, ours = zip(*pairs, strict=True)
-        if source.is_described(theirs) and not target.is_described(ours):
+        if source.is_described(theirs):
             target.describe(ours, None, source.description(theirs, None))
         for part in windows(len(seeds)):
             places, origins = seeds[part], np.arange(*part.indices(len(seeds)))

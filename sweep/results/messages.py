@@ -12,7 +12,7 @@ from sweep.errors import store_errors_as_input
 from sweep.results.reading import open_store
 from sweep.results.reasons import NOT_ASKED, message_texts
 from sweep.schema.variables import REASON, Status
-from sweep.text import counted, labels_text
+from sweep.text import counted, labels_text, printable
 
 
 @dataclass
@@ -86,7 +86,7 @@ def message_lines(store: Store, limit: int, only_asked_for: bool = False) -> lis
     for status in (Status.FAILED, Status.SKIPPED):
         of_status = [message for message in found if message.status == status]
         for message in of_status[:limit]:
-            lines.append(f"{message.trials:,} {status.name.lower()}: {message.message}")
+            lines.append(f"{message.trials:,} {status.name.lower()}: {printable(message.message)}")
             lines.append(f"    such as {labels_text(message.example)}")
         if len(of_status) > limit:
             lines.append(f"... and {len(of_status) - limit:,} more messages")

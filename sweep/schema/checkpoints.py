@@ -1,4 +1,4 @@
-"""Seeds on demand: the rule that a store records, and the level of its intervals.
+"""Seeds on demand: the rule that a store records, and the confidence of its intervals.
 
 A cell can stop only at a checkpoint. If each of the K checkpoints has an interval that misses with
 probability at most alpha/K, the one at which the cell stops misses with probability at most alpha,

@@ -51,11 +51,6 @@ class Event:
             return self.variables
         return (*self.variables, self.bound if self.above is None else "sigma")
 
-    @property
-    def reads(self) -> tuple[str, ...]:
-        """`needs`, and the upper end of the value if it is a bracket."""
-        return (*self.needs, f"{self.variables[0]}_upper")
-
     def limit(self, cells: Mapping[Any, Any]) -> Any:
         """What a failing value exceeds, from the variables of a cell or of a dataset.
 

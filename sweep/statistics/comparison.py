@@ -11,9 +11,10 @@ import xarray as xr
 
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import ROUNDING_MARGIN
-from sweep.statistics.brackets import bracket
+from sweep.statistics.brackets import bracket, is_wide
 from sweep.statistics.estimates import over_seeds, quantile
-from sweep.statistics.findings import LABELS, cell_rows, with_reliability
+from sweep.statistics.findings import LABELS, cell_rows
+from sweep.statistics.reliability import with_reliability
 from sweep.statistics.trials import load, lost_to_singularity, reduce_seeds, with_value
 
 # The errors, those that say most about a set of nodes first.
@@ -38,7 +39,6 @@ BASELINES = {
 }
 # What no fit with the same m basis functions can beat.
 FLOORS = {"worst_case_error": ("sigma", "σ"), "l2_error": ("truncation_error", "truncation error")}
-_STANDARD_ERRORS = 2  # on each side of an estimated error
 
 Row = dict[Any, Any]
 
@@ -82,35 +82,28 @@ def medians(
     """The median over seeds of `variable`, or of its ratio to `over` in the same trial.
 
     A singular trial counts as an infinite error, so that leaving it out favours no cell. The
-    result has `estimate` and `estimate_upper` for the two ends of the brackets, the interval `low`
-    to `high`, the `trials`, and the `singular` ones among them.
+    result has `estimate`, and `estimate_upper` for the upper ends of the brackets; where these are
+    wide, `estimate` is for the lower ends. It also has the interval `low` to `high`, the `trials`,
+    and the `singular` ones among them.
     """
     alpha = miss_probability(ds.attrs, confidence)
 
     def reduce(block: xr.Dataset) -> xr.Dataset:
-        lower, upper = bracket(block, variable)
-        if f"{variable}_stderr" in block:
-            reach = _STANDARD_ERRORS * block[f"{variable}_stderr"].fillna(0)
-        else:
-            reach = xr.DataArray(0.0)
+        values, (lower, upper) = block[variable], bracket(block, variable)
         lost = lost_to_singularity(block, variable) & (variable in ERROR_NAMES)
         counted = with_value(block, variable) | lost
         if over is not None:
             least, most = bracket(block, over)
             counted = counted & least.notnull()
             lower, upper = (lower / most).fillna(0), (upper / least).fillna(math.inf)
+            values = (values / most).fillna(0)
+        values, lower, upper = (each.where(~lost, math.inf) for each in (values, lower, upper))
+        found = over_seeds(block, partial(quantile, 0.5), lower, upper, counted, alpha, values)
+        wide = is_wide(found.estimate_lower, found.estimate_upper)
+        found["estimate"] = found.estimate.where(~wide, found.estimate_lower)
+        return found.drop_vars("estimate_lower").assign(singular=(lost & counted).sum("seed"))
 
-        def median(lower: xr.DataArray, upper: xr.DataArray) -> xr.Dataset:
-            ends = lower.where(~lost, math.inf), upper.where(~lost, math.inf)
-            return over_seeds(block, partial(quantile, 0.5), *ends, counted, alpha)
-
-        found = median(lower, upper).drop_vars("estimate_lower")
-        if over is None and reach.any():
-            found = found.assign(median(lower - reach, upper + reach)[["low", "high"]].data_vars)
-        return found.assign(singular=(lost & counted).sum("seed"))
-
-    names = [f"{name}{end}" for name in (variable, over) if name for end in ("", "_upper")]
-    return reduce_seeds(ds, [*names, f"{variable}_stderr"], reduce)
+    return reduce_seeds(ds, filter(None, (variable, over)), reduce)
 
 
 def with_sizes(cells: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:

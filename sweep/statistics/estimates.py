@@ -13,8 +13,15 @@ from scipy import stats
 
 from sweep.errors import InputError
 from sweep.schema.checkpoints import miss_probability
-from sweep.statistics.brackets import bracket, is_wide, warn_of_wide_estimates
+from sweep.statistics.brackets import (
+    bracket,
+    has_stderr,
+    is_swamped,
+    is_wide,
+    warn_of_wide_estimates,
+)
 from sweep.statistics.deterministic import is_deterministic
+from sweep.statistics.reliability import warn_of_unreliable
 from sweep.statistics.trials import (
     labelled,
     lost_to_singularity,
@@ -48,28 +55,31 @@ def summarize(
     variable : str
         A variable with a value for each trial. For a bracket, name its lower end.
     quantiles : sequence of float
-        Levels from 0 to 1.
+        Probabilities from 0 to 1.
     confidence : float
-        The level of the intervals.
+        The confidence level of the intervals.
 
     Returns
     -------
     xarray.Dataset
         `estimate`, `low` and `high`, with the dimension `statistic` ("mean", "median", "max",
         "q0.05", ...) in place of `seed`; the `trials` they rest on; and the `singular` trials that
-        were left out for having no value. A bracket adds `estimate_lower` (equal to `estimate`)
-        and `estimate_upper`, the statistics of its two ends, and the number of trials in which it
-        is `wide`: its ends are more than 1 % apart.
+        were left out for having no value. A bracket adds `estimate_lower` and `estimate_upper`,
+        the statistics of its two ends, and the number of trials in which it is `wide`: its ends
+        are more than 1 % apart. For a worst-case error, `estimate` equals `estimate_lower`. The
+        bracket of a function's error is 3 standard errors on each side, and the trials in which
+        it reaches 0 are `swamped`.
 
     Raises
     ------
     InputError
-        If `ds` has no such variable over seeds, or a level is out of range.
+        If `ds` has no such variable over seeds, or a quantile is out of range.
 
     Warns
     -----
     UserWarning
-        If `estimate_lower` and `estimate_upper` are more than 1 % apart.
+        If `estimate_lower` and `estimate_upper` are more than 1 % apart, or if a function's
+        estimated errors are not reliable.
 
     Examples
     --------
@@ -80,6 +90,7 @@ def summarize(
     """
     result = summary(ds, variable, quantiles, confidence)
     warn_of_wide_estimates(result)
+    warn_of_unreliable(ds, variable)
     return result
 
 
@@ -88,29 +99,40 @@ def summary(
 ) -> xr.Dataset:
     """`summarize` without its warning, for tables and figures that mark wide brackets."""
     require_per_trial(ds, variable)
-    if not all(0 <= level <= 1 for level in quantiles):
+    if not all(0 <= share <= 1 for share in quantiles):
         raise InputError(f"quantiles must lie between 0 and 1; got {list(quantiles)}")
     alpha = miss_probability(ds.attrs, confidence)
-    levels = {"median": 0.5, "max": 1.0} | {f"q{level:.12g}": level for level in quantiles}
+    shares = {"median": 0.5, "max": 1.0} | {f"q{share:.12g}": share for share in quantiles}
     estimators: dict[str, Estimator] = {"mean": mean}
-    estimators |= {name: partial(quantile, level) for name, level in levels.items()}
+    estimators |= {name: partial(quantile, share) for name, share in shares.items()}
 
     def reduce(block: xr.Dataset) -> xr.Dataset:
         lower, upper = bracket(block, variable)
         counted = with_value(block, variable)
-        results = [over_seeds(block, e, lower, upper, counted, alpha) for e in estimators.values()]
+        results = [
+            over_seeds(block, estimator, lower, upper, counted, alpha, block[variable])
+            for estimator in estimators.values()
+        ]
         varying = [name for name in results[0] if name != "trials"]
         joined = xr.concat(
             results, "statistic", data_vars=varying, compat="override", coords="minimal"
         )
-        if upper is not lower:
-            joined["wide"] = count_wide(lower, upper, counted)
+        joined = joined.assign(count_open(block, variable, counted))
         return joined.assign(singular=lost_to_singularity(block, variable).sum("seed"))
 
-    result = reduce_seeds(ds, [variable, f"{variable}_upper"], reduce)
+    result = reduce_seeds(ds, [variable], reduce)
     result = result.assign_coords(statistic=list(estimators))
     result.attrs = {"variable": variable, "confidence": confidence}
     return labelled(result)
+
+
+def count_open(block: xr.Dataset, variable: str, counted: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The `wide` trials of a bracket, and if it comes from a standard error, the `swamped` ones."""
+    lower, upper = bracket(block, variable)
+    counts = {} if upper is lower else {"wide": count_wide(lower, upper, counted)}
+    if has_stderr(block, variable):
+        counts["swamped"] = (counted & is_swamped(lower, upper)).sum("seed")
+    return counts
 
 
 def count_wide(lower: xr.DataArray, upper: xr.DataArray, counted: xr.DataArray) -> xr.DataArray:
@@ -124,13 +146,17 @@ def over_seeds(
     upper: xr.DataArray,
     counted: xr.DataArray,
     alpha: float,
+    values: xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """Estimate, low, high and trials from the counted trials; for a bracket, both readings."""
+    """Estimate, low, high and trials from the counted trials; for a bracket, both readings.
 
-    def apply(values: xr.DataArray) -> tuple[xr.DataArray, ...]:
+    The estimate is that of the `values`, by default the lower ends.
+    """
+
+    def apply(samples: xr.DataArray) -> tuple[xr.DataArray, ...]:
         return xr.apply_ufunc(
             estimator,
-            values.where(counted),
+            samples.where(counted),
             alpha,
             input_core_dims=[["seed"], []],
             output_core_dims=[[], [], []],
@@ -150,6 +176,8 @@ def over_seeds(
     }
     if upper is not lower:
         result |= {"estimate_lower": estimate, "estimate_upper": upper_reading[0]}
+    if values is not None and values.variable is not lower.variable:
+        result["estimate"] = apply(values)[0]
     return xr.Dataset(result)
 
 
@@ -170,10 +198,10 @@ def mean(samples: np.ndarray, alpha: float) -> Triple:
         return centre, centre - reach, centre + reach
 
 
-def quantile(level: float, samples: np.ndarray, alpha: float, interpolate: bool = True) -> Triple:
+def quantile(share: float, samples: np.ndarray, alpha: float, interpolate: bool = True) -> Triple:
     """The quantile, with the interval between two order statistics that holds for any law.
 
-    Without `interpolate` it is the least sample that a share `level` of them does not exceed.
+    Without `interpolate` it is the least sample that this `share` of them does not exceed.
     """
     ordered = np.sort(samples, axis=-1)
     count = np.count_nonzero(~np.isnan(samples), axis=-1)
@@ -185,13 +213,13 @@ def quantile(level: float, samples: np.ndarray, alpha: float, interpolate: bool 
         return np.where(count > 0, value, np.nan)
 
     if interpolate:
-        position = level * (count - 1)
+        position = share * (count - 1)
     else:  # Rounded first, since 0.97 * 100 is a little above 97.
-        position = np.maximum(np.ceil(np.round(level * count, _RANK_DIGITS)) - 1, 0)
+        position = np.maximum(np.ceil(np.round(share * count, _RANK_DIGITS)) - 1, 0)
     below, above = at(np.floor(position)), at(np.ceil(position))
     with np.errstate(invalid="ignore"):
         estimate = np.where(below == above, below, below + (above - below) * (position % 1))
     # The number of samples below the true quantile is binomial.
-    fewest = stats.binom.ppf(alpha / 2, count, level)
-    most = count - stats.binom.ppf(alpha / 2, count, 1 - level)
+    fewest = stats.binom.ppf(alpha / 2, count, share)
+    most = count - stats.binom.ppf(alpha / 2, count, 1 - share)
     return estimate, at(fewest - 1), at(most)

@@ -19,7 +19,7 @@ class Verdict(NamedTuple):
 
 
 def judge(event: Event, block: xr.Dataset) -> Verdict:
-    """Compare the event's value with its threshold, in a block that holds `event.reads`."""
+    """Compare the event's value with its threshold, in a block that holds `event.needs`."""
     limit = xr.DataArray(event.limit(block))
     lower, upper = event_value(event, block)
     if "function_norm" in event.variables:

@@ -7,7 +7,7 @@ from sweep.errors import InputError
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import Event, named_event
 from sweep.schema.variables import BRACKETS, Status
-from sweep.statistics.brackets import warn_of_brackets
+from sweep.statistics.brackets import has_stderr, warn_of_brackets
 from sweep.statistics.deterministic import is_deterministic
 from sweep.statistics.events import Verdict, judge
 from sweep.statistics.trials import independent, labelled, reduce_seeds, require, with_singular
@@ -37,7 +37,7 @@ def failure_probability(
         "unstable" is ‖H − I‖ > 1/2. "worst_case", "integration" and "individual" are that error
         above its theorem's bound. A boolean array over the trials is an event of your own.
     confidence : float
-        The level of the interval.
+        The confidence level of the interval.
     above : float, optional
         Moves the threshold: to `above` for "unstable", and to `above` times `sigma` for an error.
 
@@ -45,9 +45,9 @@ def failure_probability(
     -------
     xarray.Dataset
         `probability`, `low`, `high`, `failures` and `trials`, over the dimensions of `ds` without
-        `seed`; only "individual" keeps `function`. The two worst-case events add `undecided`, the
-        trials whose bracket holds the threshold. These raise `high` only, and if all trials are
-        undecided, `probability` is NaN.
+        `seed`; only "individual" keeps `function`. An event about an error adds `undecided`,
+        the trials whose bracket holds the threshold. These raise `high` only, and if all trials
+        are undecided, `probability` is NaN.
 
     Raises
     ------
@@ -82,7 +82,7 @@ def failure_probability(
         rule = named_event(event, above)
         result, attrs = estimate_probability(ds, rule, alpha), event_attributes(rule)
         warn_of_brackets(undecided_dominate(result, alpha), UNDECIDED_WARNING)
-        if rule.quantity not in BRACKETS:
+        if rule.quantity not in BRACKETS and not has_stderr(ds, rule.variables[0]):
             result = result.drop_vars("undecided")
     return result.drop_attrs(deep=False).assign_attrs(attrs | {"confidence": confidence})
 
@@ -100,7 +100,7 @@ def estimate_probability(ds: xr.Dataset, event: Event, alpha: float) -> xr.Datas
 def count_failures(ds: xr.Dataset, event: Event) -> xr.Dataset:
     """Per cell: certain `failures`, `undecided` trials and all `trials` with a verdict."""
     require(ds, event.needs, f"The event {event.name!r}")
-    return reduce_seeds(ds, event.reads, lambda block: count_block(block, event))
+    return reduce_seeds(ds, event.needs, lambda block: count_block(block, event))
 
 
 def count_by_cause(ds: xr.Dataset, event: Event) -> xr.Dataset:
@@ -117,7 +117,7 @@ def count_by_cause(ds: xr.Dataset, event: Event) -> xr.Dataset:
         )
 
     require(ds, event.needs, f"The event {event.name!r}")
-    return reduce_seeds(ds, event.reads, count)
+    return reduce_seeds(ds, event.needs, count)
 
 
 def count_block(block: xr.Dataset, event: Event) -> xr.Dataset:

@@ -14,7 +14,8 @@ from sweep.statistics.estimates import summary
 from sweep.statistics.failures import count_by_cause
 from sweep.statistics.oversampling import check_target, required_oversampling
 from sweep.statistics.rates import fit_rates
-from sweep.statistics.trials import load, require, require_seeds
+from sweep.statistics.reliability import with_reliability
+from sweep.statistics.trials import require, require_seeds
 
 LABELS = (*CELL_AXES, "function")
 TARGETS = (1e-2, 1e-3)
@@ -151,15 +152,6 @@ def rate_findings(ds: xr.Dataset, confidence: float) -> list[Finding]:
         return Finding(title, name, cell_rows(result).query("points > 1"))
 
     return _supported(finding(name) for name in _errors() if name in ds)
-
-
-def with_reliability(result: xr.Dataset, ds: xr.Dataset) -> xr.Dataset:
-    """Mark the results that rest on a function's estimated errors in a cell that doubts them."""
-    if "function" not in result.dims or "estimate_reliable" not in ds:
-        return result
-    cells = load(ds[["estimate_reliable", "truncation_error"]])
-    unreliable = (cells.estimate_reliable == 0) & cells.truncation_error.notnull()
-    return result.assign(unreliable=unreliable.any(set(unreliable.dims) - set(result.dims)))
 
 
 def _holds(ds: xr.Dataset, names: Sequence[str]) -> bool:

@@ -57,7 +57,7 @@ def required_oversampling(
     event : str
         "unstable", "worst_case", "integration" or "individual".
     confidence : float
-        The level of the interval.
+        The confidence level of the interval.
     above : float, optional
         Moves the event's threshold, as in `sweep.failure_probability`.
 
@@ -97,7 +97,7 @@ def required_oversampling(
 
 
 def crossings(cells: xr.Dataset, ds: xr.Dataset, target: float, alpha: float) -> xr.Dataset:
-    """`required_oversampling`, from the probabilities of the `cells` of `ds` at level `alpha`."""
+    """`required_oversampling`, from the probabilities of the `cells` of `ds` at risk `alpha`."""
     none = 0 * cells.trials
     least_high = clopper_pearson(
         cells[["trials"]].assign(failures=none, undecided=none), alpha

@@ -1,5 +1,7 @@
 """Convergence rates: least-squares lines through log error against log n."""
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +10,16 @@ from scipy import stats
 
 from sweep.errors import InputError
 from sweep.schema.checkpoints import miss_probability
-from sweep.statistics.brackets import WIDE, bracket, warn_of_brackets
-from sweep.statistics.estimates import count_wide, mean_and_error
+from sweep.statistics.brackets import (
+    WIDE,
+    bracket,
+    has_bracket,
+    has_stderr,
+    is_swamped,
+    warn_of_brackets,
+)
+from sweep.statistics.estimates import count_open, mean_and_error, over_seeds, quantile
+from sweep.statistics.reliability import warn_of_unreliable
 from sweep.statistics.trials import (
     in_order,
     labelled,
@@ -22,6 +32,9 @@ from sweep.statistics.trials import (
 
 # The readings of the brackets may move a rate by this much before the wide ones are left out.
 _MOST_OPEN = 0.05
+# A median of five standard errors, whose bracket is from two to eight, always stays in. An error of
+# that size moves a rate far less than the ends of its bracket would, and the interval covers it.
+_USABLE_ESTIMATE = 8 / 2
 
 
 class _Fit(NamedTuple):
@@ -43,6 +56,10 @@ def convergence_rates(
     than 0.05, the values of n with the widest are left out. If fewer than two would remain, the
     rate is NaN and the interval covers every reading of all the brackets.
 
+    The bracket of a function's error is 3 standard errors on each side. A value of n is left out
+    only if its median is less than 5 standard errors. At the other n, a trial whose bracket
+    reaches 0 is `swamped`, and enters only as an error somewhere below 3 standard errors.
+
     Parameters
     ----------
     ds : xarray.Dataset
@@ -50,7 +67,7 @@ def convergence_rates(
     variable : str
         An error with a value for each trial. For a bracket, name its lower end.
     confidence : float
-        The level of the interval.
+        The confidence level of the interval.
 
     Returns
     -------
@@ -58,8 +75,9 @@ def convergence_rates(
         `rate`, `low` and `high`, with the dimension `model` ("power", "power_log") in place of `n`
         and `seed`; the `points` (values of n) and `trials` behind them; and the `singular` trials
         left out. A bracket adds the number of trials in which it is `wide`, and the number of
-        values of n that are `unresolved`: too wide to give a rate. "power_log" is NaN if a
-        selection has dropped the coordinate `s` or `d`.
+        values of n that are `unresolved`: too wide to give a rate. A function's error also adds
+        the `swamped` trials. "power_log" is NaN if a selection has dropped the coordinate `s` or
+        `d`.
 
     Raises
     ------
@@ -69,7 +87,7 @@ def convergence_rates(
     Warns
     -----
     UserWarning
-        If a value of n is unresolved.
+        If a value of n is unresolved, or if a function's estimated errors are not reliable.
 
     Examples
     --------
@@ -84,6 +102,7 @@ def convergence_rates(
     if "unresolved" in result:
         consequence = "the rate leaves out the values of n that `unresolved` counts"
         warn_of_brackets(result.unresolved.any("model"), consequence)
+    warn_of_unreliable(ds, variable)
     return result
 
 
@@ -94,25 +113,26 @@ def fit_rates(ds: xr.Dataset, variable: str, confidence: float) -> xr.Dataset:
     if "n" not in ds.dims:
         raise InputError("A convergence rate needs the dimension n; select several values of it")
     alpha = miss_probability(ds.attrs, confidence)
-    names = [variable, f"{variable}_upper", "n_nodes"]
-    curve = reduce_seeds(ds, names, lambda block: _log_means(block, variable))
+    curve = reduce_seeds(ds, [variable, "n_nodes"], lambda block: _log_means(block, variable))
     models = xr.DataArray([False, True], coords={"model": ["power", "power_log"]})
     log_power = xr.where(models, curve.get("s", np.nan) * curve.get("d", np.nan), 0)
-    columns = [curve[name] for name in ("n_nodes", "lower", "upper", "error", "trials")]
+    columns = [curve[name] for name in ("n_nodes", "centre", "below", "above", "error", "trials")]
     fitted = xr.apply_ufunc(
         _fit,
         *columns,
         log_power,
         alpha,
-        input_core_dims=[["n"]] * len(columns) + [[], []],
+        np.log(_USABLE_ESTIMATE if has_stderr(ds, variable) else 1 + WIDE),
+        input_core_dims=[["n"]] * len(columns) + [[], [], []],
         output_core_dims=[[]] * len(_Fit._fields),
         output_dtypes=[float, float, float, int, int, int],
         vectorize=True,
     )
     result = xr.Dataset(dict(zip(_Fit._fields, fitted, strict=True)))
-    result = result.assign(curve[["singular", "wide"]].sum("n").data_vars)
-    if f"{variable}_upper" not in ds:
-        result = result.drop_vars(["wide", "unresolved"])
+    counts = [name for name in ("singular", "wide", "swamped") if name in curve]
+    result = result.assign(curve[counts].sum("n").data_vars)
+    if not has_bracket(ds, variable):
+        result = result.drop_vars("unresolved")
     result.attrs = {"variable": variable, "confidence": confidence}
     return labelled(
         in_order(result),
@@ -123,7 +143,8 @@ def fit_rates(ds: xr.Dataset, variable: str, confidence: float) -> xr.Dataset:
 
 
 def _log_means(block: xr.Dataset, variable: str) -> xr.Dataset:
-    lower, upper = bracket(block, variable)
+    """The mean logarithm `centre`, and how far the brackets reach `below` and `above` it."""
+    values, (lower, upper) = block[variable], bracket(block, variable)
     # An error of exactly 0 has no logarithm. A lower end of 0 is a wide bracket, and must count.
     counted = with_value(block, variable) & (upper > 0)
 
@@ -134,15 +155,29 @@ def _log_means(block: xr.Dataset, variable: str) -> xr.Dataset:
             mean_and_error, logs, input_core_dims=[["seed"]], output_core_dims=[[], [], []]
         )
 
-    centre, error, trials = log_mean(lower)
+    if has_stderr(block, variable):
+        # Among many seeds some error is always near 0, and its lower end would leave the mean
+        # logarithm without one. So the median's bracket stands for all.
+        median = over_seeds(block, partial(quantile, 0.5), lower, upper, counted, 1, values)
+        # An error that lies anywhere from 0 to c has the mean logarithm log(c/e). A c far above
+        # the other trials says nothing, and must not raise their mean.
+        censored = ((upper - values) / math.e).clip(max=median.estimate)
+        centre, error, trials = log_mean(values.where(~is_swamped(lower, upper), censored))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            below = np.log(median.estimate / median.estimate_lower)
+            above = np.log(median.estimate_upper / median.estimate)
+    else:
+        centre, error, trials = log_mean(lower)
+        below, above = xr.zeros_like(centre), log_mean(upper)[0] - centre
     return xr.Dataset(
         {
-            "lower": centre,
-            "upper": log_mean(upper)[0],
+            "centre": centre,
+            "below": below,
+            "above": above,
             "error": error.fillna(0),
             "trials": trials,
             "singular": lost_to_singularity(block, variable).sum("seed"),
-            "wide": count_wide(lower, upper, counted),
+            **count_open(block, variable, counted),
             "n_nodes": block.n_nodes,
         }
     )
@@ -150,36 +185,37 @@ def _log_means(block: xr.Dataset, variable: str) -> xr.Dataset:
 
 def _fit(
     n: np.ndarray,
-    lower: np.ndarray,
-    upper: np.ndarray,
+    centre: np.ndarray,
+    below: np.ndarray,
+    above: np.ndarray,
     error: np.ndarray,
     trials: np.ndarray,
     log_power: float,
     alpha: float,
+    narrow: float,
 ) -> _Fit:
-    """One curve. The arrays run along n; `lower` and `upper` are means of logarithms."""
+    """One curve. The arrays run along n, and are those of `_log_means`."""
     usable = np.flatnonzero((trials > 0) & (n > 1))
     # Several n can give the same lattice, which is still one point.
     points = usable[np.unique(n[usable], return_index=True)[1]]
     if len(points) < 2:
         return _Fit(np.nan, np.nan, np.nan, len(points), int(trials[points].sum()), 0)
-    with np.errstate(invalid="ignore"):
-        width = np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf)
-    resolved = _resolved(points, n, width)
+    width = np.nan_to_num(below + above, nan=np.inf, posinf=np.inf)
+    resolved = _resolved(points, n, width, narrow)
     unresolved = len(points) - len(resolved)
     keep = resolved if len(resolved) > 1 else points
     rate, low, high = np.nan, -np.inf, np.inf
     if np.isfinite(width[keep]).all():
         log_n = np.log(n[keep].astype(float))
-        y = lower[keep] - log_power * np.log(log_n)
-        rate, low, high = _line(log_n, y, width[keep], error[keep], alpha)
+        y = centre[keep] - log_power * np.log(log_n)
+        rate, low, high = _line(log_n, y, below[keep], above[keep], error[keep], alpha)
     rate = rate if keep is resolved else np.nan
     return _Fit(rate, low, high, len(keep), int(trials[keep].sum()), unresolved)
 
 
-def _resolved(points: np.ndarray, n: np.ndarray, width: np.ndarray) -> np.ndarray:
-    """`points` without the widest brackets, as far as these leave the rate open."""
-    while len(points) and (widest := width[points].max()) > np.log1p(WIDE):
+def _resolved(points: np.ndarray, n: np.ndarray, width: np.ndarray, narrow: float) -> np.ndarray:
+    """`points` without the widest brackets above `narrow`, as far as these leave the rate open."""
+    while len(points) and (widest := width[points].max()) > narrow:
         if len(points) > 1 and widest < np.inf:
             weights = _rate_weights(np.log(n[points].astype(float)))
             if np.abs(weights) @ width[points] <= _MOST_OPEN:
@@ -195,19 +231,24 @@ def _rate_weights(log_n: np.ndarray) -> np.ndarray:
 
 
 def _line(
-    log_n: np.ndarray, y: np.ndarray, width: np.ndarray, error: np.ndarray, alpha: float
+    log_n: np.ndarray,
+    y: np.ndarray,
+    below: np.ndarray,
+    above: np.ndarray,
+    error: np.ndarray,
+    alpha: float,
 ) -> tuple[float, float, float]:
-    """The rate of log errors y, and an interval for all from y to y + width, give or take error."""
+    """The rate of log errors y, and an interval for all in their brackets, give or take error."""
     weights = _rate_weights(log_n)
     rate = weights @ y
     if len(y) == 2:
         return rate, -np.inf, np.inf
-    # The scatter about the line shows misfit, but with few points it can miss the seeds' noise.
+    # The scatter about the line shows misfit, but with few points it can miss the seeds' spread.
     residual = y - y.mean() + rate * (log_n - log_n.mean())
     freedom = len(y) - 2
     scatter = np.sqrt(residual @ residual / freedom * (weights @ weights))
     from_scatter = stats.t.isf(alpha / 2, freedom) * scatter
     from_seeds = stats.norm.isf(alpha / 2) * np.linalg.norm(weights * error)
     reach = max(from_scatter, from_seeds)
-    down, up = (weights[side] @ width[side] for side in (weights < 0, weights > 0))
-    return rate, rate - reach + down, rate + reach + up
+    shifts = weights * np.array([-below, above])
+    return rate, rate - reach + shifts.min(axis=0).sum(), rate + reach + shifts.max(axis=0).sum()

@@ -8,14 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from sweep.errors import InputError
-from sweep.statistics.brackets import WIDE, is_wide
+from sweep.files import replacing
+from sweep.statistics.brackets import STANDARD_ERRORS, WIDE, is_wide
 from sweep.statistics.findings import LABELS, Finding
 from sweep.text import label_text
 
 _COUNTS = (
-    *("failures", "singular_failures", "undecided", "singular", "wide", "unresolved"),
-    *("points", "trials"),
+    *("failures", "singular_failures", "undecided", "singular", "wide", "swamped"),
+    *("unresolved", "points", "trials"),
 )
 _THEORY = ("theory", "concentration", "theory_applies")
 _FLAGS = ("doubtful", "unreliable")
@@ -26,15 +26,18 @@ _CAVEATS = {
     "undecided": "trials whose bracket holds the threshold; they raise only the upper end",
     "wide": f"trials whose bracket is wider than {WIDE:.0%}; 'a to b' is the result for the "
     "lower and for the upper ends",
+    "swamped": f"trials whose error is within {STANDARD_ERRORS} standard errors of 0, so that only "
+    "an upper end is known",
     "unresolved": "values of n whose brackets are too wide to give a rate",
     "doubtful": "the replicas are too few or too uneven to trust the interval",
-    "unreliable": "the reference points do not resolve the function, so do not trust its errors",
+    "unreliable": "the function's errors are estimates whose standard errors are missing or not "
+    "reliable, so do not trust them",
 }
 _CSV_COLUMNS = (
     *(*LABELS, "quantity", "statistic", "estimate", "low", "high"),
     *("failures", "undecided", "singular", "points", "trials", *_THEORY),
     *("above", "target", "m", "estimate_lower", "estimate_upper", "wide", "unresolved"),
-    *("unreliable", "singular_failures"),
+    *("unreliable", "singular_failures", "swamped"),
 )
 # A lower end with this value says nothing.
 _LEAST_VALUES = {"probability": 0, "oversampling": 1}
@@ -80,15 +83,12 @@ def as_text(finding: Finding, max_rows: int | None = None) -> str:
 
 def write_csv(found: Sequence[Finding], path: Path) -> None:
     """One row an estimate. Labels are quoted, and none can be taken for a spreadsheet formula."""
-    try:
-        with path.expanduser().open("w", newline="", encoding="utf-8") as file:
-            writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-            writer.writerow(_CSV_COLUMNS)
-            for finding in found:
-                rows = finding.rows.assign(quantity=finding.quantity).reindex(columns=_CSV_COLUMNS)
-                writer.writerows(map(_csv_cell, row) for row in rows.itertuples(index=False))
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}") from None
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(_CSV_COLUMNS)
+        for finding in found:
+            rows = finding.rows.assign(quantity=finding.quantity).reindex(columns=_CSV_COLUMNS)
+            writer.writerows(map(_csv_cell, row) for row in rows.itertuples(index=False))
 
 
 def _csv_cell(value: object) -> object:

@@ -40,7 +40,7 @@ def tail_probability(
         The values of c. By default 48 of them, evenly spaced in the logarithm from the least value
         in `ds` to the largest upper end of a bracket; so select the cells first.
     confidence : float
-        The level of the intervals.
+        The confidence level of the intervals.
 
     Returns
     -------
@@ -83,7 +83,7 @@ def tail_probability(
         counts = [count_block(block, replace(unit, above=group)) for group in groups]
         return xr.concat(counts, "above", data_vars="all", coords="minimal", compat="override")
 
-    counts = reduce_seeds(ds, unit.reads, reduce).assign_coords(above=np.array(thresholds, float))
+    counts = reduce_seeds(ds, unit.needs, reduce).assign_coords(above=np.array(thresholds, float))
     result = clopper_pearson(counts, alpha)
     result.attrs = {"event": event, "confidence": confidence}
     return result
@@ -99,7 +99,7 @@ def _spanning(ds: xr.Dataset, unit: Event) -> list[float]:
         largest = uppers.where(uppers < np.inf, values).where(shown, 0).max("seed")
         return xr.Dataset({"least": least, "largest": largest})
 
-    found = reduce_seeds(ds, unit.reads, extremes)
+    found = reduce_seeds(ds, unit.needs, extremes)
     least, largest = float(found.least.min()), float(found.largest.max())
     if not largest:
         return [1.0]

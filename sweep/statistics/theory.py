@@ -45,7 +45,7 @@ def failures_against_theory(
     event : str
         "unstable", "worst_case", "integration" or "individual".
     confidence : float
-        The level of the interval.
+        The confidence level of the interval.
     above : float, optional
         Moves the threshold, as in `sweep.failure_probability`. The theorems speak only of their
         own threshold, so the result then has none of their values.
@@ -97,7 +97,7 @@ def conditional_mean(ds: xr.Dataset, confidence: float = 0.95) -> xr.Dataset:
     ds : xarray.Dataset
         A sweep with the quantities `stability` and `worst_case`, or any selection from one.
     confidence : float
-        The level of Student's interval.
+        The confidence level of Student's interval.
 
     Returns
     -------
@@ -139,7 +139,7 @@ def mean_given_stable(ds: xr.Dataset, confidence: float) -> xr.Dataset:
         wide = count_wide(lower, upper, counted)
         return result.assign(wide=wide, theory=block.bound_mean_worst_case**2)
 
-    result = reduce_seeds(ds, [*CONDITIONAL_MEAN_NEEDS, "worst_case_error_upper"], reduce)
+    result = reduce_seeds(ds, CONDITIONAL_MEAN_NEEDS, reduce)
     return _beside(result, ds).assign_attrs(confidence=confidence)
 
 
@@ -158,7 +158,7 @@ def empirical_constant(
     event : str
         "worst_case" or "integration".
     confidence : float
-        The level of the interval, which is for the constant that the whole law needs.
+        The confidence level of the interval, which is for the constant that the whole law needs.
 
     Returns
     -------
@@ -193,8 +193,8 @@ def least_constant(ds: xr.Dataset, event: str, confidence: float) -> xr.Dataset:
     rule = named_event(event)
     require(ds, [*rule.needs, "bound_constant"], "The empirical constant")
     variable, bound = rule.needs
-    level = 1 - rule.deltas * _delta(ds)
-    order_statistic = partial(quantile, max(level, 0), interpolate=False)
+    share = 1 - rule.deltas * _delta(ds)
+    order_statistic = partial(quantile, max(share, 0), interpolate=False)
     alpha = miss_probability(ds.attrs, confidence)
 
     def reduce(block: xr.Dataset) -> xr.Dataset:
@@ -202,12 +202,12 @@ def least_constant(ds: xr.Dataset, event: str, confidence: float) -> xr.Dataset:
         ends = [end.where(block.status == Status.OK, np.inf) for end in bracket(block, variable)]
         lower, upper = ((end / block[bound]) ** 2 * scale for end in ends)
         usable = with_singular(block, block[variable].notnull()) & block[bound].notnull()
-        counted = independent(block, usable & (level > 0))
+        counted = independent(block, usable & (share > 0))
         result = over_seeds(block, order_statistic, lower, upper, counted, alpha)
         wide = count_wide(ends[0], ends[1], counted)
         return result.assign(estimate=result.estimate_upper, wide=wide, theory=block.bound_constant)
 
-    result = reduce_seeds(ds, [*rule.reads, "bound_constant"], reduce)
+    result = reduce_seeds(ds, [*rule.needs, "bound_constant"], reduce)
     return _beside(result, ds).assign_attrs(confidence=confidence)
 
 

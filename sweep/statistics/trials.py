@@ -7,6 +7,7 @@ import xarray as xr
 
 from sweep.errors import InputError
 from sweep.schema.variables import CELL_AXES, KEPT_IF_SINGULAR, VARIABLES, Status
+from sweep.statistics.brackets import with_ends
 from sweep.statistics.deterministic import is_deterministic, with_deterministic
 
 BLOCK_VALUES = 2_000_000
@@ -21,6 +22,7 @@ LONG_NAMES = {
     "failures": "trials that failed",
     "undecided": "trials whose bracket holds the threshold",
     "wide": "trials whose bracket is wide",
+    "swamped": "trials whose error is not told from 0 by its standard error",
     "estimate_lower": "the statistic of the brackets' lower ends",
     "estimate_upper": "the statistic of the brackets' upper ends",
 }
@@ -55,11 +57,12 @@ def reduce_seeds(
 ) -> xr.Dataset:
     """Apply `reduce` to in-memory blocks of whole cells, and join the results.
 
-    A block holds `status`, those of `names` that exist, and the coordinate `deterministic`.
+    A block holds `status`, those of `names` that exist with the ends of their brackets, and the
+    coordinate `deterministic`.
     """
     require(ds, ["status"], "A statistic over seeds")
     require_seeds(ds)
-    ds = with_deterministic(ds)[["status", *(name for name in dict.fromkeys(names) if name in ds)]]
+    ds = with_deterministic(ds)[["status", *with_ends(ds, names)]]
     ds = ds.drop_vars("seed", errors="ignore")  # every operation would copy and compare the labels
     if "seed" not in ds.dims:
         ds["status"] = ds.status.expand_dims("seed", axis=-1)

@@ -11,11 +11,13 @@ from sweep.errors import InputError
 from sweep.results.reading import open_store, read_dataset
 from sweep.schema.variables import Status
 from sweep.spec import Spec
+from sweep.statistics.brackets import bracket, is_wide
 from sweep.studies.experiments import Experiment, experiments
 from sweep.studies.printed import Point, Selection, printed_points
 from sweep.studies.projections import stored_projections
 
 OK, NOT_RUN, SINGULAR, FAILED = "ok", "not run", "singular", "failed"
+UNRESOLVED = "unresolved"  # Its standard errors leave the value open.
 
 
 class Result(NamedTuple):
@@ -71,9 +73,12 @@ def _from_store(point: Point, spec: Spec, dataset: xr.Dataset) -> Result:
     for status, state in ((Status.FAILED, FAILED), (Status.SINGULAR, SINGULAR)):
         if (statuses == status).any():
             return Result(state)
-    values = cell[point.quantity.removesuffix("_mean").removesuffix("_max")].values
+    name = point.quantity.removesuffix("_mean").removesuffix("_max")
+    values = cell[name].values
     # A mean or a maximum over some of the seeds would pass for one over all.
     if (statuses != Status.OK).any() or np.isnan(values).any():
         return Result(NOT_RUN)
-    value = values.max() if point.quantity.endswith("_max") else values.mean()
-    return Result(OK, float(value), len(values))
+    statistic = np.max if point.quantity.endswith("_max") else np.mean
+    if is_wide(*(statistic(end.values) for end in bracket(cell, name))):
+        return Result(UNRESOLVED)
+    return Result(OK, float(statistic(values)), len(values))

@@ -6,7 +6,7 @@ from pathlib import Path
 from solvers.functions.catalogue import FUNCTIONS
 from solvers.spaces.space import Space
 from sweep.errors import InputError
-from sweep.studies.files import write_whole
+from sweep.files import replacing
 from sweep.studies.printed import Point, printed_points
 
 LAPTOP_M = 10**6  # the largest m without --full
@@ -37,7 +37,8 @@ def compute_projections(folder: Path, points: list[Point]) -> None:
     for point in (point for point in points if point not in known):
         function = FUNCTIONS[point.function]
         known[point] = function.project(Space(point.d), point.m, 0).truncation_error
-        write_whole(folder / _FILE, json.dumps({_key(p): v for p, v in known.items()}, indent=0))
+        with replacing(folder / _FILE) as draft:
+            draft.write_text(json.dumps({_key(p): v for p, v in known.items()}, indent=0))
 
 
 def _key(point: Point) -> str:

@@ -1,15 +1,14 @@
 """A comparison as plain text, as Markdown and as CSV."""
 
 import csv
-import io
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from sweep.errors import InputError
+from sweep.files import replacing
 from sweep.studies.comparison import OK, Comparison, Result
-from sweep.studies.files import write_whole
 from sweep.studies.printed import Point
 from sweep.text import counted, table_lines
 
@@ -36,12 +35,15 @@ def write_markdown(comparison: Comparison, path: Path) -> None:
         lines = [header, ["--:"] * len(header), *rows]
         blocks += [f"### {title}", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
     before, after = around_block(path)
-    write_whole(path, before + "\n\n".join([*blocks, END]) + after)
+    with replacing(path) as draft:
+        draft.write_bytes((before + "\n\n".join([*blocks, END]) + after).encode())
 
 
 def around_block(path: Path) -> tuple[str, str]:
     """The text to keep before and after the tables."""
     try:
+        if path.is_fifo() or path.is_char_device():  # Reading it would wait for input.
+            return "", "\n"
         text = path.read_bytes().decode()
     except FileNotFoundError:
         return "", "\n"
@@ -58,13 +60,12 @@ def around_block(path: Path) -> tuple[str, str]:
 
 def write_csv(comparison: Comparison, path: Path) -> None:
     """Write one row a printed point."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow([*Point._fields, "ours", "ratio", "trials", "state"])
-    for point, ours in comparison.items():
-        values = [ours.value, ours.value / point.printed, ours.trials]
-        writer.writerow([*point, *(values if ours.state == OK else [""] * 3), ours.state])
-    write_whole(path, text.getvalue())
+    with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow([*Point._fields, "ours", "ratio", "trials", "state"])
+        for point, ours in comparison.items():
+            values = [ours.value, ours.value / point.printed, ours.trials]
+            writer.writerow([*point, *(values if ours.state == OK else [""] * 3), ours.state])
 
 
 def _tables(comparison: Comparison) -> Iterator[_Table]:

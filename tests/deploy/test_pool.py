@@ -142,6 +142,14 @@ def test_a_limit_of_one_partition_is_not_final_for_a_job_that_has_another(tmp_pa
         run.steps(2, seconds=60)
 
 
+def test_a_partition_without_nodes_may_yet_get_some(tmp_path, slurm):
+    slurm.set_command("sinfo", "echo 'main|infinite|0'")  # as SLURM 22.05 answers
+    run = Run(tmp_path)
+    slurm.set(1, reason="PartitionConfig")
+    run.steps(2, seconds=3600)
+    assert (slurm.jobs, run.times_said("in case the cluster grows")) == ([1], 2)
+
+
 def test_a_job_that_is_held_after_a_failed_launch_is_replaced_but_not_for_ever(tmp_path, slurm):
     run = Run(tmp_path)
     with pytest.raises(RunError, match="could not be launched .launch failed requeued held"):

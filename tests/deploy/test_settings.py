@@ -102,6 +102,50 @@ def test_a_job_script_runs_with_awkward_paths_and_neighbours(tmp_path, monkeypat
     assert {key: dask.config.get(key, config=config) for key in WORKER_CONFIG} == WORKER_CONFIG
 
 
+def words_of_the_worker(table, folder, **variables):
+    """The last line of a job script, as bash splits and expands it."""
+    last = job_script(read_settings(TABLE | table)).splitlines()[-1]
+    line = f"printf '%s\\n' {last}"
+    return subprocess.check_output(["/bin/bash", "-c", line], cwd=folder, env=variables, text=True)
+
+
+@pytest.mark.parametrize("system", DIRECTIVES)
+@pytest.mark.parametrize(
+    "path",
+    ["/a/$(>ran)", "/a/`>ran`", '/a/"; >ran; "', "/a/${X:-$(>ran)}", "/a/$[1]$$", "/a/'*\\"],
+)
+def test_a_path_is_no_shell_code(system, path, tmp_path):
+    table = {"type": system, "cores": 1, "python": path, "local_directory": path}
+    words = words_of_the_worker(table, tmp_path).splitlines()
+    assert words[0] == words[words.index("--local-directory") + 1] == path
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("path", "expanded"),
+    [
+        ("$TMPDIR", "/fast disk"),
+        ("${TMPDIR}_$USER/`x`", "/fast disk_me/`x`"),
+        ("${SCRATCH:-/tmp/$USER}/dask", "/tmp/me/dask"),
+        ("~/\\$USER", "/home/me/$USER"),
+    ],
+)
+def test_a_path_may_use_the_variables_of_the_job(path, expanded, tmp_path):
+    variables = {"TMPDIR": "/fast disk", "USER": "me", "HOME": "/home/me"}
+    assert words_of_the_worker({"python": path}, tmp_path, **variables).startswith(expanded + "\n")
+
+
+def test_a_dollar_in_the_name_of_a_file_is_no_variable(tmp_path):
+    (python := tmp_path / "py$thon").touch()
+    assert words_of_the_worker({"python": python}, tmp_path).startswith(f"{python}\n")
+
+
+def test_jobqueue_yaml_adds_no_line_to_a_script():
+    config = dask.config.set(jobqueue={"slurm": {"queue": "short\n#SBATCH --exclusive"}})
+    with config, pytest.raises(InputError, match="slurm.queue in your jobqueue.yaml.*one line"):
+        with_user_defaults(read_settings(TABLE))
+
+
 @pytest.mark.parametrize(
     ("written", "seconds"),
     [

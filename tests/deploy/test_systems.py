@@ -64,8 +64,9 @@ ANSWERS = {
 EXPECTED = {
     "pbs": [
         (
-            State.UNSATISFIABLE,
-            "Can Never Run: Insufficient amount of resource: ncpus (R: 128 A: 64 T: 64)",
+            State.WAITING,
+            "Can Never Run: Insufficient amount of resource: ncpus (R: 128 A: 64 T: 64); "
+            "waiting in case the cluster grows; if it cannot, stop and change [cluster]",
         ),
         (State.WAITING, "Not Running: Insufficient amount of resource: mem"),
         (State.LAUNCH_FAILED, "job held, too many failed attempts to run"),

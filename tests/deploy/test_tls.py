@@ -39,6 +39,7 @@ def written_address(file):
         return None
 
 
+@pytest.mark.slow
 def test_a_sweep_over_tls_admits_only_its_own_certificates(tmp_path, client):
     ours, others = tmp_path / "our keys", tmp_path / "other keys"
     for folder in (ours, others):

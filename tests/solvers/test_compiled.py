@@ -135,6 +135,39 @@ def test_a_kernel_is_compiled_anew_exactly_if_it_or_what_it_uses_changes(tmp_pat
     assert len(list(tmp_path.glob("__pycache__/kernels.own.*"))) == 1
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.CompileResultCacheImpl",
+        "caching.CompileResultCacheImpl.__init__ = lambda self, function, new: None",
+        "caching.CompileResultCacheImpl.locator = None",
+        "caching.CompileResultCacheImpl.reduce = None",
+        "caching.CompileResultCacheImpl.rebuild = None",
+    ],
+)
+def test_kernels_run_uncached_with_one_warning_if_numbas_private_api_changes(tmp_path, change):
+    (tmp_path / "kernels.py").write_text(HEADER + "@compiled\ndef own(x): return x + 1")
+    program = """
+import json, warnings
+from numba.core import caching
+{}
+with warnings.catch_warnings(record=True, action="always") as caught:
+    from kernels import own
+    values = own(1), own(1.5)
+print(json.dumps([values, len(own.stats.cache_hits), [str(w.message) for w in caught]]))
+"""
+    if "rebuild" in change:  # Only a filled cache gets that far.
+        assert run(tmp_path, program.format("")) == [[2, 2.5], 0, []]
+    values, hits, (warning,) = run(tmp_path, program.format(change))
+    assert (values, hits) == ([2, 2.5], 0)
+    assert "cannot cache compiled code" in warning
+
+
+def test_nothing_warns_where_compiling_is_turned_off(tmp_path):
+    program = HEADER + "print(compiled(lambda x: x + 1)(1))"
+    assert run(tmp_path, program, NUMBA_DISABLE_JIT="1") == 2
+
+
 def test_the_package_runs_where_no_cache_can_be_written(tmp_path):
     # A file in each folder's place stops root too, whom permissions would not.
     ignored = shutil.ignore_patterns("__pycache__")

@@ -6,6 +6,8 @@ from solvers import Nodes, Space
 from solvers.numerics.sincos import unit_circle
 from solvers.operators.choice import OPERATORS
 from solvers.operators.lattice import LatticeOperator
+from solvers.operators.nufft import NufftOperator
+from solvers.operators.strips import StripOperator
 from solvers.operators.tree import TreeOperator
 from tests.solvers import oracles
 
@@ -50,6 +52,18 @@ def test_operators_agree_with_the_dense_matrix(operator, space, m, weighted):
         dense * scales[:, None] if weighted else dense,
         operator(space.span(m), Nodes(points, scales)),
     )
+
+
+@pytest.mark.parametrize("basis", ["fourier", "chebyshev"])
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_sorted_nodes_keep_their_places_on_the_edges_of_tiles_too(basis, d):
+    pytest.importorskip("finufft")
+    space, rng = Space(d, basis=basis), np.random.default_rng(d)
+    points, scales = rng.choice(np.linspace(*space.domain, 9), (301, d)), rng.random(301)
+    dense = oracles.matrix(space, points, space.indices(40)) * scales[:, None]
+    span, nodes = space.span(40), Nodes(points, scales)
+    check_against(dense, NufftOperator(span, nodes))
+    check_against(dense, StripOperator(span, nodes, 2, 0.0))
 
 
 @pytest.mark.parametrize("m", [20, 200], ids=["distinct", "colliding"])

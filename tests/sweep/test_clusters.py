@@ -64,6 +64,7 @@ def tls_environment(folder):
     return os.environ | {f"DASK_DISTRIBUTED__COMM__{k}": str(v) for k, v in settings.items()}
 
 
+@pytest.mark.slow
 def test_late_workers_over_tls_need_none_of_the_drivers_files(tmp_path, client):
     private = tmp_path / "private"
     private.mkdir()

@@ -64,6 +64,7 @@ def part_of(axis):
     return values.map(lambda d: [*d, 2]) if axis == "d" else values
 
 
+@pytest.mark.slow
 @settings(max_examples=6, deadline=None, derandomize=True, database=None)
 @given(
     st.lists(st.fixed_dictionaries({axis: part_of(axis) for axis in AXES}), min_size=2, max_size=3)
@@ -232,6 +233,7 @@ def test_incomparable_stores_do_not_merge(tmp_path, client, capsys):
     assert not (tmp_path / "all.zarr").exists()
 
 
+@pytest.mark.slow
 def test_a_store_on_s3_is_run_and_extended(bucket, store, client, capsys):
     url, wider = f"{bucket}/runs/results.zarr", small_spec(n=[30, 45, 60], function="kink")
     sweep.run(small_spec(n=[30, 60]), url, client)

@@ -11,9 +11,9 @@ import psutil
 import pytest
 
 import sweep
+from sweep.callables.shipping import ship
 from sweep.errors import RunError
 from sweep.execution.batch import Request
-from sweep.inputs.shipping import ship
 from sweep.plan import make_plan
 from sweep.results.messages import messages
 from sweep.schema.variables import Status
@@ -139,7 +139,9 @@ def assert_resumes(spec, client, undisturbed):
     assert (finished.seconds == partial.seconds).equals(partial.seconds.notnull())
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow), signal.SIGKILL]
+)
 def test_the_driver_is_killed(tmp_path, store, client, undisturbed, number):
     spec = slow_spec(tmp_path)
     with start_sweep("run", spec, "--workers", 1) as driver:
@@ -154,6 +156,7 @@ def test_the_driver_is_killed(tmp_path, store, client, undisturbed, number):
     assert_resumes(spec, client, undisturbed)
 
 
+@pytest.mark.slow
 def test_a_live_run_is_watched_guarded_and_outlives_a_worker(tmp_path, store, undisturbed, capsys):
     spec = slow_spec(tmp_path)
     with start_sweep("run", spec, "--workers", 2) as driver:
@@ -177,6 +180,7 @@ def test_a_live_run_is_watched_guarded_and_outlives_a_worker(tmp_path, store, un
     assert_same(open_plainly(store), undisturbed)
 
 
+@pytest.mark.slow
 def test_the_scheduler_is_killed(tmp_path, store, client, undisturbed):
     spec = slow_spec(tmp_path)
     impatient = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s"}

@@ -1,4 +1,4 @@
-"""A store of release 0.1.0 with every node type, a node file, and a function that uses `Space`."""
+"""Stores that releases wrote, each with a node file and a function that uses `Space`."""
 
 import shutil
 import sys
@@ -10,15 +10,17 @@ import xarray as xr
 
 import solvers
 import sweep
+from sweep.results.merge import merge
 from sweep.spec.reading import read_toml
 from tests.sweep.helpers import command
 
-ARCHIVE = Path(__file__).parents[1] / "data" / "release-0.1.0.tar.xz"
+DATA = Path(__file__).parents[1] / "data"
+ARCHIVES = {1: "release-0.1.0.tar.xz", 2: "format-2.tar.xz"}
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    shutil.unpack_archive(ARCHIVE, tmp_path)
+def folder(request, tmp_path, monkeypatch):
+    shutil.unpack_archive(DATA / ARCHIVES[getattr(request, "param", 1)], tmp_path)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -28,25 +30,29 @@ def spec_with(**grid):
     return spec | {"grid": spec["grid"] | grid}
 
 
+@pytest.mark.parametrize("folder", ARCHIVES, indirect=True)
 def test_it_opens_whole_and_extends(folder, client):
     old = xr.open_zarr("spec.zarr").load()
-    assert old.sizes["nodes"] == 12 and (old.status == 1).all()
+    old = old.assign_coords({dim: old[dim].values.tolist() for dim in old.dims})
+    assert (old.status.isel(m_rule=0) == 1).all()
 
-    def assert_holds_the_old_values(ds, but=()):
-        for name, variable in old.drop_vars(but).data_vars.items():
-            part = ds[name].sel(seed=[0, 1]) if "seed" in variable.dims else ds[name]
-            np.testing.assert_array_equal(part.values, variable.values, err_msg=name)
+    def assert_holds_every_bit(ds):
+        part = ds.sel({dim: old[dim] for dim in old.dims})
+        for name, variable in old.data_vars.items():
+            assert part[name].values.tobytes() == variable.values.tobytes(), name
 
-    assert_holds_the_old_values(sweep.open("spec.zarr"))
+    assert_holds_every_bit(sweep.open("spec.zarr"))
+    shutil.copytree("spec.zarr", "merged.zarr")
     if sys.version_info[:2] == (3, 11):  # So that the digest decides, and not the text.
         Path("model.py").write_text("# A comment.\n" + Path("model.py").read_text())
-    new = sweep.run(spec_with(seeds=3) | {"measure": {"quantities": []}}, "spec.zarr", client)
+    wider = spec_with(seeds=3, n=[40, 60]) | {"measure": {"quantities": []}}
+    new = sweep.run(wider, "spec.zarr", client).sel(m_rule="5", n=60)
     assert (new.status == 1).all() and new.l2_error.sel(seed=2).notnull().all()
-    assert_holds_the_old_values(new, but="truncation_error")
-    # New trials renew a cell's estimate. What f has outside the span is one basis function.
-    exact, estimated = (new.truncation_error.sel(function=f) for f in ("tent", "model.py:f"))
-    np.testing.assert_array_equal(exact, old.truncation_error.sel(function="tent"))
-    np.testing.assert_allclose(estimated, 1, rtol=1e-6)
+    assert_holds_every_bit(sweep.open("spec.zarr"))
+
+    sweep.run(spec_with(seeds=[7], nodes="random"), "other.zarr", client)
+    merge(["other.zarr"], "merged.zarr")
+    assert_holds_every_bit(sweep.open("merged.zarr"))
 
 
 def test_it_refuses_an_edited_function_or_node_file(folder, client):

@@ -7,8 +7,11 @@ from numpy.typing import ArrayLike
 
 from solvers import costs
 from solvers.costs import Work
+from solvers.spaces.tensor import spectral_of
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
+from solvers.worst_case import engine
+from solvers.worst_case.error_operator import Setting
 
 
 class Quantity(ABC):
@@ -104,7 +107,7 @@ class Quantity(ABC):
         ...         return Work(seconds=2e-9 * pairs, bytes=8 * pairs)
         """
         entries = cells[0].n_nodes * cells[0].m
-        return Work(costs.QUANTITY_SECONDS + costs.QUANTITY_ENTRY_SECONDS * entries, 0)
+        return Work(50 * costs.CALL + 10 * entries * costs.ELEMENT, 0)
 
     def check_declaration(self) -> None:
         """Check the attributes, as `register` does.
@@ -139,3 +142,39 @@ class Quantity(ABC):
             raise ValueError(f"{owner} is a bracket: give two variables, the lower end first")
         if self.depends_on_fit and not self.depends_on_m:
             raise ValueError(f"{owner} does not depend on m: set depends_on_fit = False as well")
+
+
+class Refined(Quantity):
+    """A built-in bracket. It is refined until it meets the tolerance, which decides its cost."""
+
+    bracket = True
+    integrates: bool  # the error is that of the integral, and otherwise that in L2
+
+    def setting(self, cell: Cell, tolerance: float) -> Setting:
+        """What the engine knows of a cell's trials beforehand."""
+        space, even = spectral_of(cell.space), self.integrates and not cell.node_type.independent
+        return Setting(
+            space, cell.n_nodes, tolerance, self.integrates, lattice=cell.on_lattice, even=even
+        )
+
+    def cost_at(self, cells: Sequence[Cell], tolerance: float) -> Work:
+        """That of the engine's steps for this tolerance. The cells are taken in turn."""
+        works = [engine.price(self.setting(cell, tolerance)) for cell in cells]
+        return Work(sum(work.seconds for work in works), max(work.bytes for work in works))
+
+    def solve_cost(self, cells: Sequence[Cell], tolerance: float) -> Work:
+        """That of the solves which those steps need beyond the fit's."""
+        return Work(0, 0)
+
+    def cost(self, cells: Sequence[Cell]) -> Work:
+        return brackets_cost([self], cells, 1e-3)
+
+
+def brackets_cost(brackets: Sequence[Refined], cells: Sequence[Cell], tolerance: float) -> Work:
+    """They share their solves. They are found one after another, and each frees its arrays."""
+    steps = [bracket.cost_at(cells, tolerance) for bracket in brackets]
+    solves = max((bracket.solve_cost(cells, tolerance) for bracket in brackets), default=Work(0, 0))
+    return Work(
+        solves.seconds + sum(work.seconds for work in steps),
+        solves.bytes + max((work.bytes for work in steps), default=0),
+    )

@@ -1,44 +1,93 @@
-"""What the brackets share that depend on the nodes alone, and not on the fit."""
-
-from collections.abc import Callable, Sequence
+"""The errors of other methods on a trial's nodes: the optimal ones, and the nodes' own rule."""
 
 import numpy as np
 
-from solvers import costs
-from solvers.costs import Work
 from solvers.nodes.base import Nodes
 from solvers.numerics.arrays import Array
-from solvers.spaces.space import Space
+from solvers.spaces.tensor import spectral_of
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
-from solvers.worst_case.bracket import Bracket
-from solvers.worst_case.lattice import lattice_seconds
-
-Price = Callable[[Space, int], Work]  # from the space and n
-
-
-def baseline_brackets(
-    batch: TrialBatch, bracket: Callable[[Space, Nodes, float, int], Bracket]
-) -> Array:
-    """``bracket(space, nodes, tolerance, threads)`` for each, shape (trials, cells, 2)."""
-    trials = map(batch.nodes.trial, range(len(batch)))
-    settings = batch.tolerance, batch.threads
-    return np.array([[bracket(s, nodes, *settings) for s in batch.spaces] for nodes in trials])
+from solvers.trials.quantities.base import Refined
+from solvers.worst_case import engine
+from solvers.worst_case.batch import Batch
+from solvers.worst_case.error_operator import ErrorOperator, Setting
+from solvers.worst_case.methods import Optimal
 
 
-def baseline_work(cells: Sequence[Cell], general: Price, on_lattice: Price | None = None) -> Work:
-    """For one bracket of all these cells.
+class _OfOptimal(Refined):
+    depends_on_fit = depends_on_m = False
 
-    `general` prices one off a lattice, and `on_lattice` what one needs beyond the residues' sums.
-    """
+    def setting(self, cell: Cell, tolerance: float) -> Setting:
+        return super().setting(cell, tolerance)._replace(optimal=True, even=False)
 
-    def work(cell: Cell) -> Work:
-        space, n = cell.space, cell.n_nodes
-        if cell.node_type.rank_one and space.system.is_periodic:
-            more = on_lattice(space, n) if on_lattice else Work(0, 0)
-            memory = costs.LATTICE_COORDINATE_BYTES * n * space.d
-            return Work(lattice_seconds(space, n) + more.seconds, memory + more.bytes)
-        return general(space, n)
+    def compute(self, batch: TrialBatch) -> Array:
+        def brackets(method: Optimal) -> list[tuple[float, float]]:
+            errors = (ErrorOperator(spectral_of(s), method, self.integrates) for s in batch.spaces)
+            return [engine.bracket(error, batch.tolerance) for error in errors]
 
-    seconds, memory = zip(*map(work, cells), strict=True)
-    return Work(sum(seconds), max(memory))
+        trials = map(batch.nodes.trial, range(len(batch)))
+        return np.array([brackets(Optimal(nodes, batch.threads)) for nodes in trials])
+
+
+class OptimalError(_OfOptimal):
+    name = "optimal"
+    variables = {
+        "optimal_error": "least worst-case L2 error, lower end",
+        "optimal_error_upper": "least worst-case L2 error, upper end",
+    }
+    integrates = False
+
+
+class OptimalIntegration(_OfOptimal):
+    name = "optimal_integration"
+    variables = {
+        "optimal_integration_error": "least worst-case integration error, lower end",
+        "optimal_integration_error_upper": "least worst-case integration error, upper end",
+    }
+    integrates = True
+
+
+class OwnWeights(Refined):
+    name = "own_weights"
+    variables = {
+        "own_weights_error": "worst-case integration error of the nodes' own rule, lower end",
+        "own_weights_error_upper": "worst-case integration error of the nodes' own rule, upper end",
+    }
+    may_be_nan = integrates = True
+    depends_on_fit = depends_on_m = False
+
+    def compute(self, batch: TrialBatch) -> Array:
+        ends = np.full((len(batch), len(batch.cells), 2), np.nan)
+        trials = [batch.nodes.trial(t) for t in range(len(batch))]
+        lattices = batch.nodes.are_lattices(batch.spaces[0])
+        for table, cell in zip(ends.transpose(1, 0, 2), batch.cells, strict=True):
+            setting = self.setting(cell, batch.tolerance)._replace(lattice=False)
+            found = enumerate(_weights(cell, nodes) for nodes in trials)
+            rules = {t: weights for t, weights in found if weights is not None}
+            small = [t for t in rules if not lattices[t] and _suit_a_batch(rules[t])]
+            if small and engine.is_batched(setting):
+                stacked = Batch.of_rules(
+                    batch.nodes.points[small], np.array([rules[t] for t in small])
+                )
+                table[small] = engine.batch_brackets(setting, stacked)
+            for t in rules.keys() & np.flatnonzero(np.isnan(table[:, 0])).tolist():
+                table[t] = engine.rule_bracket(
+                    setting.space, trials[t], rules[t], batch.tolerance, batch.threads, setting.even
+                )
+        return ends
+
+
+def _weights(cell: Cell, nodes: Nodes) -> Array | None:
+    if (given := cell.node_type.own_weights(cell.space, nodes)) is None:
+        return None
+    weights = np.array(given, dtype=complex if np.iscomplexobj(given) else float)
+    if weights.shape != (cell.n_nodes,) or not np.isfinite(weights).all() or np.ma.is_masked(given):
+        raise ValueError(
+            f"own_weights of the node type {cell.node_type.name} gave the shape {weights.shape}; "
+            f"it must give {cell.n_nodes} finite numbers, none of them masked, or None"
+        )
+    return weights
+
+
+def _suit_a_batch(weights: Array) -> bool:
+    return weights.dtype.kind == "f" and np.abs(weights).max() <= engine.MOST_WEIGHT

@@ -4,13 +4,10 @@ from collections.abc import Iterable
 
 from solvers.registry import Registry
 from solvers.trials.quantities.base import Quantity
+from solvers.trials.quantities.baselines import OptimalError, OptimalIntegration, OwnWeights
 from solvers.trials.quantities.noise import Noise
-from solvers.trials.quantities.optimal import Optimal
-from solvers.trials.quantities.optimal_integration import OptimalIntegration
-from solvers.trials.quantities.own_weights import OwnWeights
 from solvers.trials.quantities.stability import Stability
-from solvers.trials.quantities.worst_case import WorstCase
-from solvers.trials.quantities.worst_case_integration import WorstCaseIntegration
+from solvers.trials.quantities.worst_case import WorstCase, WorstCaseIntegration
 
 QUANTITIES: Registry[Quantity] = Registry(
     "quantities",
@@ -18,7 +15,7 @@ QUANTITIES: Registry[Quantity] = Registry(
         Stability(),
         WorstCase(),
         WorstCaseIntegration(),
-        Optimal(),
+        OptimalError(),
         OptimalIntegration(),
         OwnWeights(),
         Noise(),

@@ -11,8 +11,7 @@ from solvers.numerics.arrays import Array
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
 from solvers.trials.quantities.base import Quantity
-from solvers.trials.solve_cost import iterative_work
-from solvers.worst_case.lattice import lattice_vector
+from solvers.trials.solve_cost import gram_work, iterative_work
 
 
 class Noise(Quantity):
@@ -26,11 +25,7 @@ class Noise(Quantity):
     def compute(self, batch: TrialBatch) -> Array:
         span, space, nodes = batch.cells[0].span, batch.spaces[0], batch.nodes
         n = nodes.points.shape[1]
-        table, on_lattice = np.full((len(batch), 2), np.nan), np.zeros(len(batch), dtype=bool)
-        if nodes.lattice is not None:
-            on_lattice[:] = [
-                lattice_vector(span.basis, nodes.trial(t)) is not None for t in range(len(batch))
-            ]
+        table, on_lattice = np.full((len(batch), 2), np.nan), nodes.are_lattices(space)
         if gram_is_affordable(span, n) and not (on_lattice | batch.singular).all():
             table = gains_by_gram(span, nodes)
         table[on_lattice] = np.sqrt([span.size / n, 1 / n])  # H = I, unless it is singular
@@ -42,14 +37,8 @@ class Noise(Quantity):
 
     def cost(self, cells: Sequence[Cell]) -> Work:
         cell = cells[0]
-        n, size = cell.n_nodes, cell.span.closed.size
-        if cell.node_type.rank_one and cell.space.system.is_periodic:
-            return Work(costs.SMALL_SOLVE_SECONDS, 0)
-        if not gram_is_affordable(cell.span, n):
-            return iterative_work(cell, n, 2 * LEAST_PROBES)
-        grams = n * size * (costs.ENTRY_SECONDS + costs.MULTIPLY_ADD_SECONDS * size)
-        inverse = size**2 * (costs.EIGENVALUE_SQUARE_SECONDS + costs.EIGENVALUE_CUBE_SECONDS * size)
-        tables = costs.TABLE_SECONDS * n * cell.space.d
-        return Work(
-            costs.SMALL_SOLVE_SECONDS + tables + grams + inverse, costs.GRAM_BYTES * size**2
-        )
+        if cell.on_lattice:
+            return Work(costs.CALL, 0)
+        if not gram_is_affordable(cell.span, cell.n_nodes):
+            return iterative_work(cell, cell.n_nodes, 2 * LEAST_PROBES)
+        return gram_work(cell, functions=0)

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from solvers.costs import Work
+from solvers.least_squares.krylov import NoConvergence
 from solvers.least_squares.problem import SMALL_M
 from solvers.numerics.arrays import Array
 from solvers.trials.batch import TrialBatch
@@ -18,9 +21,20 @@ class Stability(Quantity):
     depends_on_fit = False
 
     def compute(self, batch: TrialBatch) -> Array:
-        extremes, _, accurate = batch.normal_equations
-        table = batch.each_trial(lambda trial: batch.problem(trial).extremes, 2, where=~accurate)
-        table[accurate] = extremes.T[accurate, None]
+        def measure(trial: int) -> tuple[float, float]:
+            problem = batch.problem(trial)
+            try:
+                return problem.extremes
+            except NoConvergence as error:
+                problem.require_full_rank()  # Only the fit decides whether a trial is singular.
+                raise RuntimeError(
+                    f"the fit is sound, but {error}; leave out the quantity stability"
+                ) from None
+
+        extremes, units, _, accurate = batch.normal_equations
+        table = batch.each_trial(measure, 2, where=~accurate)
+        with np.errstate(over="ignore"):
+            table[accurate] = (extremes * units * units).T[accurate, None]
         return table
 
     def cost(self, cells: Sequence[Cell]) -> Work:
@@ -28,6 +42,5 @@ class Stability(Quantity):
         if cell.m <= SMALL_M:
             return Work(0, 0)  # the check of the rank has computed them
         lanczos = iterative_work(cell, cell.n_nodes, 0, eigenvalues=True)
-        # With the eigenvalues, the rank needs no solve to check it.
-        saved = iterative_work(cell, cell.n_nodes, int(not cell.has_full_rank))
-        return Work(max(lanczos.seconds - saved.seconds, 0), lanczos.bytes - saved.bytes)
+        shared = iterative_work(cell, cell.n_nodes, 0)  # the fit has built the operator
+        return Work(lanczos.seconds - shared.seconds, lanczos.bytes - shared.bytes)

@@ -5,7 +5,7 @@ set that fails then has a score above the threshold, so the last stage can count
 certainly fail and those that may, each without bias.
 
 A score costs as much for one changed node as for all, so a move changes many. Two moves take turns,
-and each is accepted if the score stays above the level:
+and each is accepted if the score stays above the cutoff:
 
 - Redraw some nodes from their own law. This can fill or open a gap anywhere.
 - Shift all nodes a little. Where a node is a function of a uniform point of the unit cube, that
@@ -22,14 +22,14 @@ import numpy as np
 from solvers.nodes.base import NodeBatch
 from solvers.numerics.arrays import Array
 from solvers.trials.cell import Cell
-from solvers.trials.subset_simulation.levels import (
+from solvers.trials.subset_simulation.scoring import Scorer
+from solvers.trials.subset_simulation.stages import (
     Replica,
     check_applicable,
     choose_parents,
     draw_nodes,
     simulate,
 )
-from solvers.trials.subset_simulation.scoring import Scorer
 
 _MOVES = 16  # for each new copy, in each stage
 _ACCEPTED_SHARE = 0.35
@@ -85,14 +85,14 @@ class _NodeSets:
         self.states = self._fresh(size, cell.n)
         self.scores = self._scores(self.states)
 
-    def renew(self, kept: Array, level: float) -> None:
+    def renew(self, kept: Array, cutoff: float) -> None:
         others, parents = choose_parents(kept, self._rng)
         states, scores = self.states[parents], self.scores[parents]
         for turn in range(_MOVES):
             propose, step = self._moves[turn % len(self._moves)]
             proposals = propose(states, step.value)
             proposed = self._scores(proposals)
-            accepted = proposed > level
+            accepted = proposed > cutoff
             states[accepted], scores[accepted] = proposals[accepted], proposed[accepted]
             step.adapt(accepted)
         self.states[others], self.scores[others] = states, scores

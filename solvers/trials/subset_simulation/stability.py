@@ -1,7 +1,7 @@
 """Tiny values of P(‖H − I‖ > threshold). The score of a node set is ‖H − I‖.
 
-A move redraws one node from its own law, and stands if the score stays above the level. That leaves
-the conditional law of the node set unchanged, and costs a rank-two change of H.
+A move redraws one node from its own law, and stands if the score stays above the cutoff. That
+leaves the conditional law of the node set unchanged, and costs a rank-two change of H.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from solvers.nodes.base import NodeType
 from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.compiled import compiled
 from solvers.spaces.space import Space
-from solvers.trials.subset_simulation.levels import (
+from solvers.trials.subset_simulation.stages import (
     TIE,
     Replica,
     check_applicable,
@@ -58,11 +58,11 @@ class _GramMatrices:
             self.deviations[part] = rows.conj().mT @ rows - np.eye(m)
         self.scores = self._norms()
 
-    def renew(self, kept: Array, level: float) -> None:
+    def renew(self, kept: Array, cutoff: float) -> None:
         others, parents = choose_parents(kept, self.rng)
         for state in (self.points, self.scales, self.deviations):
             state[others] = state[parents]
-        self._move(level)
+        self._move(cutoff)
         self.scores = self._norms()
 
     def verdicts(self, limit: float) -> tuple[Array, Array]:
@@ -71,7 +71,7 @@ class _GramMatrices:
     def _norms(self) -> Array:
         return np.abs(np.linalg.eigvalsh(self.deviations)).max(axis=1)
 
-    def _move(self, level: float) -> None:
+    def _move(self, cutoff: float) -> None:
         """Offer each particle new nodes for a run of its old ones, one at a time."""
         moves = min(self.n, max(_LEAST_MOVES, min(self.n // 4, _MOST_MOVES)))
         for part in self._parts(moves):
@@ -84,7 +84,7 @@ class _GramMatrices:
                 self._rows(points[chosen], scales[chosen]),
                 self._rows(new_points, new_scales),
             )
-            accepted = _exchange_rows(self.deviations[part], old, new, level)
+            accepted = _exchange_rows(self.deviations[part], old, new, cutoff)
             changed = accepted.nonzero()[0], places[accepted]
             points[changed], scales[changed] = new_points[accepted], new_scales[accepted]
 
@@ -100,8 +100,8 @@ class _GramMatrices:
 
 
 @compiled(fastmath=True)
-def _exchange_rows(deviations: Array, old: Array, new: Array, level: float) -> Array:
-    """Make each exchange that leaves the norm above `level`. Only lower triangles are kept."""
+def _exchange_rows(deviations: Array, old: Array, new: Array, cutoff: float) -> Array:
+    """Make each exchange that leaves the norm above `cutoff`. Only lower triangles are kept."""
     size, moves, m = old.shape
     accepted = np.zeros((size, moves), dtype=np.bool_)
     trial, factor = np.zeros_like(deviations[0]), np.zeros_like(deviations[0])
@@ -113,7 +113,7 @@ def _exchange_rows(deviations: Array, old: Array, new: Array, level: float) -> A
                 minus, plus = np.conj(gone[i]), np.conj(come[i])
                 for j in range(i + 1):
                     trial[i, j] = current[i, j] + plus * come[j] - minus * gone[j]
-            if _reaches(trial, 1.0, level, factor) or _reaches(trial, -1.0, level, factor):
+            if _reaches(trial, 1.0, cutoff, factor) or _reaches(trial, -1.0, cutoff, factor):
                 accepted[particle, move] = True
                 for i in range(m):
                     for j in range(i + 1):
@@ -122,13 +122,13 @@ def _exchange_rows(deviations: Array, old: Array, new: Array, level: float) -> A
 
 
 @compiled(fastmath=True)
-def _reaches(matrix: Array, sign: float, level: float, factor: Array) -> bool:
-    """Whether sign * matrix has an eigenvalue at or above `level`.
+def _reaches(matrix: Array, sign: float, cutoff: float, factor: Array) -> bool:
+    """Whether sign * matrix has an eigenvalue at or above `cutoff`.
 
-    That is when level - sign * matrix has no Cholesky factor. The factor's diagonal is inverted.
+    That is when cutoff - sign * matrix has no Cholesky factor. The factor's diagonal is inverted.
     """
     for i in range(len(matrix)):
-        pivot = level - sign * matrix[i, i].real
+        pivot = cutoff - sign * matrix[i, i].real
         for j in range(i):
             entry = -sign * matrix[i, j]
             for k in range(j):

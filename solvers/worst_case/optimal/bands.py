@@ -9,9 +9,8 @@ import numpy as np
 
 from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.scaling import norms
-from solvers.spaces.space import Space
-from solvers.spaces.span import Span
-from solvers.worst_case.bracket import left_out
+from solvers.spectral.eigenfunctions import Eigenfunctions
+from solvers.spectral.space import Spectral
 from solvers.worst_case.optimal.head import Head
 from solvers.worst_case.optimal.rest import block_nodes, value_rounding
 
@@ -19,9 +18,17 @@ _BANDS = 8
 
 
 def band_functions(
-    space: Space, near: Span, outer: Span, points: Array, weights: Array, integrates: bool
-) -> Head:
-    """From what the closed set `outer` has beyond `near`. Unless the method `integrates`, b = 0."""
+    space: Spectral,
+    near: Eigenfunctions,
+    outer: Eigenfunctions,
+    points: Array,
+    weights: Array,
+    integrates: bool,
+) -> tuple[Head, Array]:
+    """From what the symmetric set `outer` has beyond `near`, and their coefficients there.
+
+    Unless the method `integrates`, b = 0.
+    """
     parts = list(blocks(len(points), block_nodes(outer.size)))
     errors, squares = outer.integrals * float(integrates), np.zeros(outer.size)
     for part in parts:
@@ -29,8 +36,8 @@ def band_functions(
         errors -= values @ weights[part]
         squares += np.einsum("kj,kj->k", values, values)
 
-    eigenvalues = outer.eigenvalues(space.weights)
-    far = np.flatnonzero(left_out(near, outer) & (eigenvalues * errors != 0))
+    eigenvalues = space.eigenvalues(outer)
+    far = np.flatnonzero(outer.outside(near) & (eigenvalues * errors != 0))
     far = far[np.argsort(-eigenvalues[far], kind="stable")]
     edges = np.geomspace(near.size, outer.size, _BANDS + 1)[1:-1].astype(int) - near.size
     bands = [band for band in np.split(far, edges) if len(band)]
@@ -44,4 +51,5 @@ def band_functions(
     rounding = np.abs(coefficients) @ (value_rounding(outer) * np.sqrt(squares))
     kept = (sizes := norms(columns)) > rounding
     integrals = coefficients[kept] @ outer.integrals
-    return Head(columns[kept].T, sigmas[kept], integrals, rounding[kept] / sizes[kept])
+    head = Head(columns[kept].T, sigmas[kept], integrals, rounding[kept] / sizes[kept])
+    return head, coefficients[kept]

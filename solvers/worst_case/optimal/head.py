@@ -12,9 +12,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from solvers.numerics.arrays import EPSILON, Array
+from solvers.numerics.arrays import EPSILON, Array, top_eigenpairs
 from solvers.worst_case.optimal.rest import Factor
-from solvers.worst_case.recovery.secular import top_eigenpairs
 
 _SOLVE_ROUNDING = 4 * EPSILON  # the backward error of a triangular solve
 _QR_BLOCK = 32
@@ -49,7 +48,7 @@ def _top_pair(root: Array, diagonal: Array | float = 0.0) -> tuple[float, Array]
     return float(values[0] * unit * unit), vectors[0]
 
 
-class Method:
+class Interpolant:
     """The best linear method if F were the factor's upper bound.
 
     With B = R^-T L and [B; Lambda^-1/2] = Q T, it gives the head the coefficients W y, where
@@ -102,6 +101,16 @@ class Method:
         )
 
 
+class Fooled(NamedTuple):
+    """A lower bound, and its function: `head`, and a term of F times b_k - weights . eta_k(X) for
+    each term of the factor. In L2, b_k stands for 0.
+    """
+
+    value: float
+    weights: Array  # (n,)
+    head: Array  # (p,): coefficients
+
+
 class Fooling:
     """Functions that vanish at the nodes: a head with coefficients a, and the rest of least norm
     that cancels it there, as far as the factor's lower bound on F shows.
@@ -137,8 +146,8 @@ class Fooling:
         rest = _norm(whitened) / (1 - factor.relative) + repair
         return whitened, repair, math.hypot(_norm(coefficients / head.sigmas), rest)
 
-    def norm(self) -> tuple[float, Array]:
-        """A lower bound on ||C||, and F^-1 L a for the function of norm 1 that attains it."""
+    def norm(self) -> Fooled:
+        """A lower bound on ||C||, with the function of norm 1 that attains it."""
         stretch, shift = self._stretch, self._shift
         _, direction = _top_pair(stretch[:, None] * self._root, shift * stretch)
         image = (stretch * direction) @ self._root
@@ -147,14 +156,15 @@ class Fooling:
         form = (coefficients @ (stretch * direction) / norm) ** 2
         square = form * (1 - len(stretch) * EPSILON) - (shift * stretch) @ direction**2
         if not square > 0:
-            return 0.0, np.zeros(len(whitened))
-        return float(square), _solve(self._factor, whitened * math.sqrt(form / square))
+            return Fooled(0.0, np.zeros(len(whitened)), np.zeros(len(stretch)))
+        scale = math.sqrt(form / square)
+        return Fooled(float(square), _solve(self._factor, whitened * scale), coefficients * scale)
 
-    def integration_error(self) -> tuple[float, Array]:
-        """A lower bound, and the weights of the best rule if the factor were F itself."""
+    def integration_error(self) -> Fooled:
+        """A lower bound. Its weights are those of the best rule if the factor were F itself."""
         head, factor = self._head, self._factor
         left = head.integrals - _solve(factor, factor.cross) @ head.values
-        square, whitened = factor.corner, np.zeros(len(factor.cross))
+        square, whitened, coefficients = factor.corner, np.zeros(len(factor.cross)), 0 * left
         if size := _norm(direction := left @ self._root):
             coefficients = self._root @ (direction / size)
             whitened, repair, norm = self._cancelled(coefficients)
@@ -162,4 +172,5 @@ class Fooling:
             integral = head.integrals @ coefficients - factor.cross @ whitened
             square += (max(integral - rounding - repair * _norm(factor.cross), 0) / norm) ** 2
         lower = math.sqrt(max(square, 0)) * (1 - factor.relative) - factor.absolute
-        return max(lower, 0.0), _solve(factor, factor.cross + size * whitened)
+        weights = _solve(factor, factor.cross + size * whitened)
+        return Fooled(max(lower, 0.0), weights, size * coefficients)

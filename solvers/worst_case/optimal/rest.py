@@ -13,7 +13,7 @@ from scipy import linalg
 from scipy.linalg import lapack
 
 from solvers.numerics.arrays import EPSILON, Array, blocks
-from solvers.spaces.span import Span
+from solvers.spectral.eigenfunctions import Eigenfunctions
 
 _BLOCK_ENTRIES = 2**24  # of the near functions' values at once
 _BLOCK_NODES = 64, 512
@@ -28,15 +28,15 @@ class Kernel(NamedTuple):
     """A multiple of a kernel matrix at the nodes, with its integrals."""
 
     add_to: Callable[[Array], None]  # adds it to the lower triangle of an array of shape (n, n)
-    noise: float  # a bound on the norm of its error
+    error_bound: float  # a bound on the norm of its error
     single: Array | float = 0.0
     double: float = 0.0
 
 
 class Bound(NamedTuple):
-    """sum_k coefficients[k] eta_k eta_k^T over a closed near set, the kernels, and a diagonal."""
+    """sum_k coefficients[k] eta_k eta_k^T over a symmetric near set, kernels, and a diagonal."""
 
-    near: Span
+    near: Eigenfunctions
     coefficients: Array  # (near.size,), of either sign
     kernels: tuple[Kernel, ...] = ()
     diagonal: float = 0.0
@@ -62,9 +62,9 @@ def block_nodes(size: int) -> int:
     return int(np.clip(_BLOCK_ENTRIES // size, *_BLOCK_NODES))
 
 
-def value_rounding(near: Span) -> Array:
+def value_rounding(near: Eigenfunctions) -> Array:
     """The relative error in the values of each function, which grows with its degree."""
-    return 2 * EPSILON * (near.indices.d + near.indices.ranks.sum(axis=1))
+    return 2 * EPSILON * (near.d + near.degrees)
 
 
 def cholesky_factor(bound: Bound, points: Array, sign: int) -> Factor | None:
@@ -76,8 +76,12 @@ def cholesky_factor(bound: Bound, points: Array, sign: int) -> Factor | None:
     slack, corner_slack = float(rounding @ squares), float(rounding @ near.integrals**2)
     for kernel in bound.kernels:
         kernel.add_to(matrix)
-        cross, corner, slack = cross + kernel.single, corner + kernel.double, slack + kernel.noise
-        corner_slack += 16 * near.indices.d * EPSILON * kernel.double
+        cross, corner, slack = (
+            cross + kernel.single,
+            corner + kernel.double,
+            slack + kernel.error_bound,
+        )
+        corner_slack += 16 * near.d * EPSILON * kernel.double
     diagonal = np.einsum("ii->i", matrix)
     diagonal += bound.diagonal
     trace = float(np.abs(diagonal).sum())
@@ -101,7 +105,9 @@ def cholesky_factor(bound: Bound, points: Array, sign: int) -> Factor | None:
     )
 
 
-def _near_matrix(near: Span, coefficients: Array, points: Array) -> tuple[Array, Array, Array]:
+def _near_matrix(
+    near: Eigenfunctions, coefficients: Array, points: Array
+) -> tuple[Array, Array, Array]:
     """The lower triangle (n, n), the integral's row (n,), and each function's sum of squares."""
     n = len(points)
     matrix, cross, squares = np.zeros((n, n)), np.empty(n), np.zeros(near.size)

@@ -16,11 +16,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.numerics.arrays import Array, dagger, real_product
-from solvers.spaces.kernel import kernel_eigenvalues
-from solvers.spaces.space import Space
-from solvers.spaces.span import Span
-from solvers.worst_case.bracket import left_out
+from solvers.spectral.eigenfunctions import Eigenfunctions
+from solvers.spectral.space import Spectral
 from solvers.worst_case.recovery.secular import FarTerm, root_along, solve_secular
+from solvers.worst_case.result import WorstFunction, representer
 
 _MARGIN = 0.25  # of the tolerance: how closely mu is found
 
@@ -32,45 +31,78 @@ class Moment(NamedTuple):
     above: Array
 
 
-class _Layout(NamedTuple):
-    """Where a span lies in a closed near set."""
+class Ends(NamedTuple):
+    """Of the brackets of some trials."""
 
-    closure: Array  # the places of the functions of `span.closed`
+    ends: Array  # (2, trials)
+    directions: Array  # (trials, m): the coefficients along which the lower ends are attained
+
+
+class _Layout(NamedTuple):
+    """Where a span lies in a symmetric near set."""
+
+    hull: Array  # the places of the functions of `span.symmetric`
     cut: Array  # a mask on those: which are not in the span
     beyond: Array  # the places of the others
 
 
 @lru_cache(maxsize=64)
-def _layout(span: Span, near: Span) -> _Layout:
-    beyond = left_out(span.closed, near)
-    return _Layout(np.flatnonzero(~beyond), left_out(span, span.closed), np.flatnonzero(beyond))
+def _layout(span: Eigenfunctions, near: Eigenfunctions) -> _Layout:
+    beyond = near.outside(span.symmetric)
+    return _Layout(np.flatnonzero(~beyond), span.symmetric.outside(span), np.flatnonzero(beyond))
 
 
-def outside_columns(span: Span, near: Span, overlaps: Array) -> tuple[Array, Array]:
-    """From overlaps (..., near.size) with a closed near set's real basis, those with an orthonormal
-    basis of what the span leaves of it; and the place in `near` that has each one's eigenvalue.
+def outside_columns(
+    span: Eigenfunctions, near: Eigenfunctions, overlaps: Array
+) -> tuple[Array, Array]:
+    """From overlaps (..., near.size) with a symmetric near set's real basis, those with an
+    orthonormal basis of what the span leaves of it; and where in `near` each one's eigenvalue is.
     """
-    closure, cut, beyond = _layout(span, near)
+    hull, cut, beyond = _layout(span, near)
     columns = overlaps.take(beyond, axis=-1)
     if not cut.any():
         return columns, beyond
-    exponentials = span.closed.from_real(overlaps[..., closure].conj())[..., cut].conj()
+    exponentials = span.symmetric.from_real(overlaps[..., hull].conj())[..., cut].conj()
     columns = np.ascontiguousarray(np.concatenate([exponentials, columns], axis=-1))
-    return columns, np.append(closure[cut], beyond)
+    return columns, np.append(hull[cut], beyond)
+
+
+def aliased_function(
+    space: Spectral,
+    span: Eigenfunctions,
+    near: Eigenfunctions,
+    points: Array,
+    weights: Array,
+    mu: float,
+    moments: int,
+) -> WorstFunction:
+    """One with a squared error of mu or more, if v* G(mu) v >= v* v holds with so many moments.
+
+    `weights` is the adjoint of the method at v. If u_k is their functional, take the coefficients
+    t_k u_k with 0 <= t_k <= lambda_k / (mu - lambda_k) outside the span. For a unit vector v and
+    S = sum t_k |u_k|^2 >= 1, the squared error less mu times the squared norm is S^2 - S or more.
+    """
+    outside, factors = near.outside(span), np.zeros(near.size)
+    eigenvalues = space.eigenvalues(near)[outside]
+    factors[outside] = eigenvalues / (mu - eigenvalues)
+    far = tuple(mu**-power for power in range(1, moments + 1))
+    return representer(space, near, factors, far, points, weights)
 
 
 class Aliases:
     """The near columns of B, from T of shape (trials, m, rows) and Z W of shape (trials, rows,
-    near.size), where W is the real form of the closed set `near`.
+    near.size), where W is the real form of the symmetric set `near`.
     """
 
-    def __init__(self, space: Space, span: Span, near: Span, t: Array, overlaps: Array) -> None:
+    def __init__(
+        self, space: Spectral, span: Eigenfunctions, near: Eigenfunctions, t: Array, overlaps: Array
+    ) -> None:
         self.t, self._overlaps = t, overlaps
-        self.unit = span.next_eigenvalue(space.weights)
-        self.pole = near.next_eigenvalue(space.weights) / self.unit
-        self._space, self._near = space, near
+        self.unit = space.next_eigenvalue(span)
+        self.far_max = space.next_eigenvalue(near) / self.unit
+        self.space, self.near = space, near
         columns, places = outside_columns(span, near, real_product(t, overlaps))
-        self.eigenvalues = near.eigenvalues(space.weights)[places] / self.unit
+        self.eigenvalues = space.eigenvalues(near)[places] / self.unit
         self.columns = columns * np.sqrt(self.eigenvalues)
 
     def largest_single(self) -> Array:
@@ -82,24 +114,24 @@ class Aliases:
         """Roughly the squared error, shape (trials,)."""
         return self.largest_single() + np.diagonal(far[0].value, 0, 1, 2).real.max(axis=1)
 
-    def far_moment(self, form: Array, noise: Array | float, power: int) -> Moment:
+    def far_moment(self, form: Array, error_bound: Array | float, power: int) -> Moment:
         """From Z K Z^T for the whole kernel, with a bound on the norm of its error a trial."""
         far = form - self.near_moment(power)
-        slack = np.multiply.outer(noise, np.eye(form.shape[-1]))
+        slack = np.multiply.outer(error_bound, np.eye(form.shape[-1]))
         return Moment(far - slack, far + slack)
 
     def near_moment(self, power: int) -> Array:
         """What the near set adds to Z K Z^T."""
-        eigenvalues = kernel_eigenvalues(self._space, self._near, power)
+        eigenvalues = self.space.kernel_eigenvalues(self.near, power)
         return (self._overlaps * eigenvalues) @ self._overlaps.mT
 
-    def far_term(self, form: Array, power: int, pole: float = 0.0) -> FarTerm:
+    def far_term(self, form: Array, power: int, far_max: float = 0.0) -> FarTerm:
         """A bound on a moment, carried from the rows of Z to the coefficients."""
         scaled = self.t * self.unit ** (-power / 2)
-        return FarTerm(real_product(scaled, form) @ dagger(scaled), power, pole)
+        return FarTerm(real_product(scaled, form) @ dagger(scaled), power, far_max)
 
-    def bracket(self, moments: Sequence[Moment], tolerance: float, thorough: bool = False) -> Array:
-        """Both ends, shape (2, trials), from the moments 1, 2, ... Rounding in T is not included.
+    def bracket(self, moments: Sequence[Moment], tolerance: float, thorough: bool = False) -> Ends:
+        """Both ends, from the moments 1, 2, ... Rounding in T is not included.
 
         The lower end is taken along the vector that is worst for the upper one. That is not
         the best where they are far apart, and if `thorough` the search then goes on.
@@ -107,12 +139,15 @@ class Aliases:
         below, above = [], []
         for power, moment in enumerate(moments, start=1):
             # The last term stands in for the rest of the series, whose ratio is lambda / mu.
-            above.append(self.far_term(moment.above, power, self.pole * (power == len(moments))))
+            above.append(self.far_term(moment.above, power, self.far_max * (power == len(moments))))
             if moment.below is not None:
                 below.append(self.far_term(moment.below, power))
         near, margin = (self.columns, self.eigenvalues), _MARGIN * tolerance
         high = solve_secular(*near, above, self.guess(above), margin)
-        lower = root_along(high.directions, *near, below, high.lower)
+        lower, directions = root_along(high.directions, *near, below, high.lower), high.directions
         if thorough and np.any(high.upper > lower * (1 + tolerance) ** 2):
-            lower = np.maximum(lower, solve_secular(*near, below, lower, margin).lower)
-        return np.sqrt(np.array([lower, np.maximum(lower, high.upper)]) * self.unit)
+            low = solve_secular(*near, below, lower, margin)
+            directions = np.where((low.lower > lower)[:, None], low.directions, directions)
+            lower = np.maximum(lower, low.lower)
+        ends = np.sqrt(np.array([lower, np.maximum(lower, high.upper)]) * self.unit)
+        return Ends(ends, directions)

@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.kernels.matrix import KernelMatrix
 from solvers.nodes.base import Nodes
 from solvers.numerics.arrays import Array
-from solvers.operators.choice import exact_operator
-from solvers.spaces.kernel import kernel_eigenvalues
-from solvers.spaces.majorant import Majorant
-from solvers.worst_case.bracket import kernel_trace, node_groups
-from solvers.worst_case.forms import KernelForms
-from solvers.worst_case.recovery.certificate import Draws, norm_bound
+from solvers.operators.choice import accurate_operator
+from solvers.spectral.kernel import KernelMatrix
+from solvers.worst_case.certificate import Draws, norm_bound
+from solvers.worst_case.methods import node_groups
 from solvers.worst_case.recovery.near import NearSet, Overlaps
+from solvers.worst_case.remainder import Remainder
 
 PROBES = 32  # complex vectors of a sketch
 
@@ -58,28 +56,27 @@ class FarBound(NamedTuple):
 
 def expected_diagonal(near: NearSet) -> FarBound:
     """No bound, but the mean over random nodes. It guides the search for a worst function."""
-    return FarBound(near.span.tail(near.space.weights) / near.problem.n / near.unit)
+    return FarBound(near.space.tail(near.span) / near.problem.n / near.unit)
 
 
 def by_trace(near: NearSet) -> FarBound:
     """Suits large s."""
-    trace = float(kernel_trace(near.space, near.span, *near.problem.nodes[:2]))
-    return FarBound(trace / near.problem.n / near.unit)
+    return FarBound(near.far_trace)
 
 
-def by_fast_sum(near: NearSet, majorant: Majorant, gram_norm: float) -> FarBound | None:
-    """By a multiple of a kernel of smoothness 1. None if that is infinite at a node."""
-    problem = near.problem
-    if (kernel := majorant.kernel(*problem.nodes[:2], problem.threads)) is None:
+def by_fast_sum(near: NearSet) -> FarBound | None:
+    """By a multiple of the kernel that has a fast sum. None if that is infinite at a node."""
+    problem, majorant = near.problem, near.space.fast_sum
+    if majorant is None or (kernel := near.remainder.fast_kernel) is None:
         return None
     factor, eigenvalues = majorant.factor(near.span) / near.unit, majorant.eigenvalues(near.span)
-    slack = factor * near.operator_error(eigenvalues.max(), gram_norm)
-    noise = factor * kernel.noise / problem.n
-    return FarBound(noise, slack, factor, kernel, eigenvalues, majorant.is_exact)
+    # Both terms get the same samples L w, so only the error of N keeps them from cancelling.
+    error = kernel.error_bound / problem.n + 2 * near.accuracy * eigenvalues.max() * near.norm
+    return FarBound(factor * error, 0.0, factor, kernel, eigenvalues, majorant.is_exact)
 
 
 def by_sketch(
-    near: NearSet, groups: int, passes: int, worst: Overlaps, gram_norm: float, draws: Draws
+    near: NearSet, groups: int, passes: int, worst: Overlaps, draws: Draws
 ) -> tuple[FarBound, float] | None:
     """By the mean of the diagonal, and a bound on the norm of the rest from random vectors.
 
@@ -89,13 +86,13 @@ def by_sketch(
     the bound wider. None if there is no kernel.
     """
     problem, space = near.problem, near.space
-    eigenvalues, diagonal = kernel_eigenvalues(space, near.span), near.span.tail(space.weights)
-    parts = list(node_groups(problem.nodes, groups))
+    eigenvalues, diagonal = space.kernel_eigenvalues(near.span), space.tail(near.span)
+    parts = [nodes for _, nodes in node_groups(problem.nodes, groups)]
     kernels = (
-        [near.forms] if groups == 1 else [KernelForms(space, p, problem.threads) for p in parts]
+        [near.remainder] if groups == 1 else [Remainder(space, p, problem.threads) for p in parts]
     )
-    noise, scale = max(kernel.noise() for kernel in kernels), groups / problem.n / near.unit
-    if noise == math.inf:
+    error, scale = max(kernel.error_bound() for kernel in kernels), groups / problem.n / near.unit
+    if error == math.inf:
         return None
 
     def rest_times(vectors: Array) -> Array:
@@ -109,24 +106,24 @@ def by_sketch(
     form, images = np.vdot(worst.vector, images[0]).real, images[1:]
     for _ in range(1, passes):
         images = rest_times(images)
-    slack = near.operator_error(eigenvalues.max(), gram_norm) * groups / near.unit
+    slack = near.operator_error(eigenvalues.max()) * groups / near.unit
     norm = norm_bound(images, 2 * PROBES, risk) ** (1 / passes)
-    form += (diagonal - noise) * scale * np.vdot(worst.vector, worst.near[~near.outside]).real
+    form += (diagonal - error) * scale * np.vdot(worst.vector, worst.near[~near.outside]).real
     form -= slack * np.vdot(worst.vector, worst.vector).real
-    return FarBound((diagonal + noise) * scale, norm + slack), (float(form) if groups == 1 else 0.0)
+    return FarBound((diagonal + error) * scale, norm + slack), (float(form) if groups == 1 else 0.0)
 
 
 def _off_diagonal(
     near: NearSet,
     nodes: Nodes,
-    kernel: KernelForms,
+    kernel: Remainder,
     eigenvalues: Array,
     diagonal: float,
     vectors: Array,
 ) -> Array:
     """L* (K_far - diagonal I) L on these nodes, times each row of `vectors`."""
     kept, operator = (
-        exact_operator(span, nodes, near.accuracy, near.problem.threads)
+        accurate_operator(span, nodes, near.accuracy, near.problem.threads)
         for span in (near.problem.span, near.span)
     )
     samples = kept.forward(vectors)

@@ -1,7 +1,8 @@
 """A polynomial in H that stands in for its inverse.
 
 Unlike an iterative solve, it is one fixed Hermitian matrix. So q(H) A q(H) < 0 implies A < 0,
-however poor the polynomial is.
+however poor the polynomial is. It is that of Chebyshev's iteration (Saad, Iterative Methods for
+Sparse Linear Systems, section 12.3).
 """
 
 import math
@@ -10,14 +11,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers import costs
 from solvers.least_squares.krylov import generic_vector
-from solvers.least_squares.problem import Problem
+from solvers.least_squares.problem import Problem, is_factored
 from solvers.numerics.arrays import Array
-from solvers.worst_case.recovery.certificate import lanczos
+from solvers.numerics.lanczos import lanczos
+from solvers.operators.choice import accurate_operator, accurate_seconds
+from solvers.spectral.eigenfunctions import Eigenfunctions
 
 _LEAST_STEPS, _MOST_STEPS = 8, 400  # for a rough idea of the eigenvalues of H
 _SETTLED = 1.05  # the change of the least Ritz value over the last quarter of the steps
 _MOST_DEGREE = 400
+
+
+def coarse_gram(problem: Problem, accuracy: float) -> Callable[[Array], Array]:
+    """The product of H with each row. It must be linear, but need not be accurate."""
+    if is_factored(problem.span, problem.n):
+        return lambda rows: rows @ problem.factored.gram.T
+    return accurate_operator(problem.span, problem.nodes, accuracy, problem.threads).gram
+
+
+def coarse_gram_seconds(span: Eigenfunctions, n: int, accuracy: float) -> float:
+    if is_factored(span, n):
+        return 10 * costs.CALL + 4 * span.size**2 * costs.STREAMED
+    return accurate_seconds(span, n, accuracy)
 
 
 class Spectrum(NamedTuple):
@@ -36,7 +53,7 @@ class Spectrum(NamedTuple):
             lows.append(krylov.ritz_pair(0)[0])
             if len(lows) >= _LEAST_STEPS and lows[3 * len(lows) // 4 - 1] <= _SETTLED * lows[-1]:
                 break
-        high = krylov.ritz_pair(len(lows) - 1)[0] * _SETTLED
+        high = krylov.ritz_pair(-1)[0] * _SETTLED
         return cls(max(lows[-1] / _SETTLED, 1e-8 * high), high)
 
     def best_degree(self, step_seconds: float, gram_seconds: float) -> tuple[int, float]:

@@ -1,4 +1,7 @@
-"""The root of ||G(mu)|| = 1, for a batch of trials, by m x m matrices alone."""
+"""The root of ||G(mu)|| = 1, for a batch of trials, by m x m matrices alone.
+
+That is a secular equation (Bunch, Nielsen and Sorensen, Numer. Math. 31, 1978).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,22 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from solvers.numerics.arrays import Array, dagger
+from solvers.numerics.arrays import Array, dagger, top_eigenpairs
 from solvers.numerics.compiled import compiled
 
-_ABOVE_POLES = 1 + 1e-13
+_ABOVE_ONE = 1 + 1e-13
 _LEAST_MARGIN = 1e-11
 _MOST_ROUNDS = 40
 _NEWTON_STEPS, _NEWTON_RESIDUAL = 100, 1e-12
-_BATCHED_UP_TO = 24  # m, beyond which it pays to compute one eigenvector and not all
+_BATCHED_UP_TO = 24  # m, beyond which it pays to call BLAS for each trial
 
 
 class FarTerm(NamedTuple):
-    """A term value / (mu^(power - 1) (mu - pole)) of G, or of its form with one vector."""
+    """A term value / (mu^(power - 1) (mu - far_max)) of G, or of its form with one vector."""
 
     value: Array  # (trials, m, m), or (trials,)
     power: int = 1
-    pole: float = 0.0
+    far_max: float = 0.0  # the largest far eigenvalue in an upper bound, and 0 in a lower one
 
     def along(self, directions: Array) -> "FarTerm":
         """The form with one vector a trial, of shape (trials, m)."""
@@ -37,21 +40,6 @@ class Secular(NamedTuple):
     directions: Array  # (trials, m)
 
 
-def top_eigenpairs(matrices: Array) -> tuple[Array, Array]:
-    """Of Hermitian matrices (trials, m, m), from their lower triangles: (trials,), (trials, m)."""
-    last = matrices.shape[1] - 1
-    if last < _BATCHED_UP_TO:
-        values, vectors = np.linalg.eigh(matrices)
-        return values[:, -1], vectors[:, :, -1]
-    values, vectors = np.empty(len(matrices)), np.empty_like(matrices[:, 0])
-    for trial, matrix in enumerate(matrices):
-        found = linalg.eigh(matrix, subset_by_index=(last, last), check_finite=False)
-        if not len(found[0]):  # LAPACK can miss the index within a tight cluster
-            found = np.linalg.eigh(matrix)
-        values[trial], vectors[trial] = found[0][-1], found[1][:, -1]
-    return values, vectors
-
-
 def secular_matrices(
     columns: Array, eigenvalues: Array, far: Sequence[FarTerm], mu: Array
 ) -> Array:
@@ -62,8 +50,8 @@ def secular_matrices(
     else:  # half the work
         update = linalg.blas.zherk if np.iscomplexobj(scaled) else linalg.blas.dsyrk
         matrices = np.array([update(1, matrix.T, trans=2).T for matrix in scaled])
-    for value, power, pole in far:
-        matrices += value * (mu ** (1 - power) / (mu - pole))[:, None, None]
+    for value, power, far_max in far:
+        matrices += value * (mu ** (1 - power) / (mu - far_max))[:, None, None]
     return matrices
 
 
@@ -72,8 +60,8 @@ def solve_secular(
 ) -> Secular:
     """Bounds, about a relative `margin` apart, on the least mu >= 1 with G(mu) <= I.
 
-    `columns`, shape (trials, m, near), are the aliases and `eigenvalues`, shape (near,), their
-    poles. Along G's top eigenvector the equation is scalar. Its root is a lower bound and the next
+    `columns`, shape (trials, m, near), are the aliases, and `eigenvalues` has the shape (near,).
+    Along G's top eigenvector the equation is scalar. Its root is a lower bound and the next
     mu, which converges quadratically. Since mu G(mu) decreases, mu ||G(mu)|| is an upper bound.
     """
     trials, m, _ = columns.shape
@@ -113,20 +101,20 @@ def scalar_roots(shares: Array, eigenvalues: Array, far: Sequence[FarTerm], gues
     """
     # The true far terms are semidefinite, so zero is a lower bound on each as well.
     values = np.maximum([term.value for term in far], 0.0).reshape(len(far), len(shares))
-    forms = np.array([(term.power, term.pole) for term in far], dtype=float).reshape(-1, 2)
+    forms = np.array([(term.power, term.far_max) for term in far], dtype=float).reshape(-1, 2)
     return _newton(np.ascontiguousarray(shares), eigenvalues, values, forms, guess)
 
 
 @compiled(fastmath={"contract", "reassoc", "nsz"}, error_model="numpy")
-def _newton(shares: Array, poles: Array, values: Array, forms: Array, guess: Array) -> Array:
+def _newton(shares: Array, eigenvalues: Array, values: Array, forms: Array, guess: Array) -> Array:
     """Newton's method on the reciprocal of the sum, which is nearly linear in mu."""
     roots = np.empty(len(shares))
     for trial in range(len(shares)):
-        mu, root = max(guess[trial], _ABOVE_POLES), 1.0
+        mu, root = max(guess[trial], _ABOVE_ONE), 1.0
         for _ in range(_NEWTON_STEPS):
             total, slope = 0.0, 0.0
-            for k in range(len(poles)):
-                factor = 1 / (mu - poles[k])
+            for k in range(len(eigenvalues)):
+                factor = 1 / (mu - eigenvalues[k])
                 total += shares[trial, k] * factor
                 slope += shares[trial, k] * factor * factor
             for k in range(len(forms)):
@@ -136,7 +124,7 @@ def _newton(shares: Array, poles: Array, values: Array, forms: Array, guess: Arr
             root = max(root, mu * min(total, 1.0))  # since mu times the sum decreases
             if abs(total - 1) < _NEWTON_RESIDUAL or not slope > 0:
                 break
-            following = max(mu + total * (total - 1) / slope, 1 + (mu - 1) / 16, _ABOVE_POLES)
+            following = max(mu + total * (total - 1) / slope, 1 + (mu - 1) / 16, _ABOVE_ONE)
             if following == mu:
                 break
             mu = following

@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -23,7 +22,9 @@ from sweep.cluster.jobqueue.settings import Settings, read_settings
 from sweep.cluster.jobqueue.systems.base import JobId
 from sweep.cluster.jobqueue.user_defaults import with_user_defaults
 from sweep.cluster.process import child_process
+from sweep.console import say
 from sweep.errors import InputError, RunError
+from sweep.text import printable
 
 # For the command under way, a last status query and the cancellation.
 _EXIT_SECONDS = 3 * COMMAND_SECONDS
@@ -140,7 +141,7 @@ class _SchedulerProcess:
         if "address" in news:
             self._started.set()
         if "error" in news:
-            self._fail((InputError if news["is_input"] else RunError)(news["error"]))
+            self._fail((InputError if news["is_input"] else RunError)(printable(news["error"])))
 
     def _fail(self, error: Exception) -> None:
         if self._failure:
@@ -160,8 +161,8 @@ class _SchedulerProcess:
 
 
 def _say(message: str) -> None:
-    with suppress(OSError, ValueError):  # A closed terminal must not end the reading of news.
-        print(message, file=sys.stderr, flush=True)
+    with suppress(ValueError):  # A closed stream must not end the reading of news.
+        say(message)
 
 
 def _check_tools(settings: Settings) -> None:

@@ -12,8 +12,7 @@ from pathlib import Path
 
 from sweep.cluster.jobqueue.batch_queue import GONE, BatchQueue, Refusal
 from sweep.cluster.jobqueue.job import Job
-from sweep.cluster.jobqueue.logs import failure_excerpt
-from sweep.cluster.jobqueue.notices import Notices
+from sweep.cluster.jobqueue.notices import Notices, failure_excerpt
 from sweep.cluster.jobqueue.settings import Settings
 from sweep.cluster.jobqueue.systems.base import JobId, State
 from sweep.errors import InputError, RunError

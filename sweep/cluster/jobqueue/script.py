@@ -1,5 +1,7 @@
 """The script of one job."""
 
+import os
+import re
 import shlex
 import signal
 from collections.abc import Mapping
@@ -18,6 +20,9 @@ _DEATH_TIMEOUT_SECONDS = 60  # for which a worker looks for the scheduler
 # With -P the working folder is not on the path. It goes last, where a user's modules are found
 # and hide none of ours.
 _PRELOAD = "import os, sys; sys.path.append(os.getcwd())"
+# $NAME, ${NAME} and ${NAME:-default}, whose default may hold only a plain path and $NAME.
+_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_VARIABLE = re.compile(rf"((?<!\\)\$(?:{_NAME}|\{{{_NAME}(?::?-(?:[\w./-]|\$(?=[A-Za-z_]))*)?\}}))")
 
 
 class JobScripts:
@@ -80,7 +85,8 @@ class JobScripts:
             options["interface"] = shlex.quote(settings.interface)
         else:
             options["host"] = '"$own_address"'  # Or its nanny listens on every interface.
-        return [self._scheduler, "--no-dashboard", *(f"--{k} {v}" for k, v in options.items())]
+        words = (f"--{key} {value}" for key, value in options.items())
+        return [shlex.quote(self._scheduler), "--no-dashboard", *words]
 
 
 def _header(settings: Settings, job_name: str) -> list[str]:
@@ -123,5 +129,10 @@ def _dask_jobqueue() -> ModuleType:
 
 
 def _shell_path(path: str) -> str:
-    """Spaces are safe, while ~ and variables such as $TMPDIR are those of the job."""
-    return '"{}"'.format("$HOME" + path[1:] if path.startswith("~/") else path)
+    """One word of the shell. Only ~ and variables such as $TMPDIR are expanded, by the job."""
+    if os.path.isabs(path) and os.path.lexists(path):  # Then a $ is a part of its name.
+        return shlex.quote(path)
+    parts = _VARIABLE.split(re.sub(r"^~(?=/|$)", "${HOME}", path))
+    parts[::2] = [text and shlex.quote(text.replace("\\$", "$")) for text in parts[::2]]
+    parts[1::2] = [f'"{variable}"' for variable in parts[1::2]]
+    return "".join(parts)

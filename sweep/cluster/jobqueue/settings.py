@@ -14,6 +14,7 @@ from sweep.cluster.jobqueue.systems import SYSTEMS, System
 from sweep.errors import InputError
 from sweep.spec import values
 from sweep.spec.tables import Table
+from sweep.text import printable
 
 _MIN_WORKER_BYTES = 400 * 10**6  # for the interpreter and the libraries
 _MAX_JOBS = 10_000
@@ -127,12 +128,14 @@ def _conflict(s: Settings) -> str | None:
     return None
 
 
-def _text(value: Any) -> str:
+def one_line(value: Any) -> str:
+    """A setting that goes into a job script. Raises ValueError."""
     if type(value) is int:  # Accounts are often numbers.
         return str(value)
-    if not isinstance(value, str | Path) or len(str(value).strip().splitlines()) != 1:
+    text = str(value).strip()
+    if not isinstance(value, str | Path) or len(text.splitlines()) != 1 or printable(text) != text:
         raise ValueError(f"{values.shown(value)} is not one line of text")
-    return str(value).strip()
+    return text
 
 
 def _lines(value: Any) -> tuple[str, ...]:
@@ -191,17 +194,17 @@ _READERS: dict[str, Callable[[Any], Any]] = {
     "lifetime": _seconds,
     "minimum_jobs": lambda value: values.whole(value, 0, _MAX_JOBS),
     "maximum_jobs": lambda value: values.whole(value, 1, _MAX_JOBS),
-    "queue": _text,
-    "account": _text,
-    "resource_spec": _text,
+    "queue": one_line,
+    "account": one_line,
+    "resource_spec": one_line,
     "job_extra_directives": _directives,
     "job_directives_skip": _lines,
     "job_script_prologue": _lines,
-    "python": _text,
-    "local_directory": _text,
-    "log_directory": lambda value: Path(_text(value)).expanduser(),
-    "host": _text,
-    "interface": _text,
+    "python": one_line,
+    "local_directory": one_line,
+    "log_directory": lambda value: Path(one_line(value)).expanduser(),
+    "host": one_line,
+    "interface": one_line,
     "port": lambda value: values.whole(value, 0, 65535),
     "tls": _switch,
 }

@@ -9,11 +9,12 @@ from typing import Any
 import dask
 from distributed.utils import get_ip_interface
 
-from sweep.cluster.jobqueue.settings import Settings
+from sweep.cluster.jobqueue.settings import Settings, one_line
+from sweep.errors import InputError
 
 
 def with_user_defaults(settings: Settings) -> tuple[Settings, list[str]]:
-    """Fill in what the [cluster] table leaves open. Also returns notes for the user."""
+    """Fill in what the [cluster] table leaves open. Also returns notes. Raises InputError."""
     section = f"jobqueue.{settings.system.name}"
 
     def configured(key: str) -> Any:
@@ -26,12 +27,14 @@ def with_user_defaults(settings: Settings) -> tuple[Settings, list[str]]:
     keys |= {"local_directory": ["local-directory"], "lsf_units": ["lsf-units"]}
     if settings.system.has_resource_spec:
         keys["resource_spec"] = ["resource-spec"]
-    taken: dict[str, Any] = {
-        field: str(value)
-        for field, names in keys.items()
-        if getattr(settings, field) is None
-        and (value := next(filter(None, map(configured, names)), None))
-    }
+    taken: dict[str, Any] = {}
+    for field, names in keys.items():
+        value = next(filter(None, map(configured, names)), None)
+        if value and getattr(settings, field) is None:
+            try:
+                taken[field] = one_line(str(value))
+            except ValueError as error:
+                raise InputError(f"{section}.{names[0]} in your jobqueue.yaml: {error}") from None
     notes = []
     if not settings.host and not settings.interface and (interface := configured("interface")):
         try:

@@ -11,10 +11,9 @@ import solvers
 from solvers import Nodes, Space, trial
 from solvers.bases.catalogue import BASES
 from solvers.nodes.catalogue import NODE_TYPES
-from solvers.worst_case.optimal.choice import optimal_integration, optimal_recovery
 from tests.solvers import oracles
 from tests.solvers.bases.test_own_bases import Exponentials
-from tests.solvers.worst_case.helpers import assert_overlap
+from tests.solvers.worst_case.helpers import assert_overlap, optimal_integration, optimal_recovery
 
 BASELINES = "optimal", "optimal_integration", "own_weights", "noise"
 
@@ -166,11 +165,11 @@ def test_a_basis_without_a_kernel_is_narrow_for_large_s_and_valid_for_small():
         del BASES["own"]
 
 
-def test_brackets_stay_valid_for_too_many_nodes(monkeypatch):
+def test_brackets_stay_valid_for_too_many_nodes(limit):
     space, points = Space(2, 1.5), np.random.default_rng(0).random((150, 2))
     narrow = both(space, points)
-    for name in ("MOST_RECOVERY_NODES", "MOST_INTEGRATION_NODES"):
-        monkeypatch.setattr(f"solvers.worst_case.optimal.choice.{name}", 100)
+    for name in ("MOST_L2_NODES", "MOST_INTEGRATION_NODES"):
+        limit(f"worst_case.routes.optimal_dense.{name}", 100)
     for wide, (lower, upper) in zip(both(space, points), narrow, strict=True):
         assert 0 < wide.lower < lower and upper < wide.upper < 4 * upper
 

@@ -103,3 +103,47 @@ def test_a_basis_may_replace_the_sums_over_a_span(register):
     # Those methods know no gamma.
     weighted = Space(2, 3, "own", gamma=0.5)
     assert weighted.span(7).peak_tail(weighted.weights) == pytest.approx(weighted.tail(7))
+
+
+# usable_size, level, spectral_function, peak_tail and diagonal_bound in the first release.
+FIRST_RELEASE = {
+    "fourier": (40, np.nan, 40, 0.03754401767484, 0.03754401767484),
+    "chebyshev": (40, np.nan, 109, 0.006802403434221213, 0.006802403434221213),
+    "legendre": (40, np.nan, 964, 0.17118482300693127, 0.0038999087502633147),
+    "wavelet": (39, 2, 752.491147906946, 2.4617512665339794, 2.4617512665339794),
+}
+
+
+@pytest.mark.parametrize("name", FIRST_RELEASE)
+def test_the_methods_of_a_basis_give_what_they_gave_in_the_first_release(name):
+    space, points = Space(2, 1.5, name, anisotropy=[1, 2]), np.array([[0.3, 0.6]])
+    basis = space.system
+    span = space.span(m := basis.usable_size(space, 40))
+    found = [m, basis.level(span), basis.spectral_function(span)]
+    found += [basis.peak_tail(span, space.smoothness)]
+    found += [*basis.diagonal_bound(span, space.smoothness, points)]
+    np.testing.assert_allclose(found, FIRST_RELEASE[name], rtol=1e-12)
+    assert span.tail(space.smoothness) == space.tail(m)
+    for answer in (basis.kernel_integrals(points[0], 1.5), basis.cube_factor(6)):
+        assert (answer is None) == (name != "wavelet")
+
+
+def test_a_basis_may_build_on_the_methods_that_it_replaces(register):
+    class Cautious(Exponentials):
+        def usable_size(self, space, m):
+            return super().usable_size(space, m) - 1
+
+        def spectral_function(self, span):
+            return 2 * super().spectral_function(span)
+
+        def peak_tail(self, span, smoothness):
+            return 3 * super().peak_tail(span, smoothness)
+
+        def diagonal_bound(self, span, smoothness, points):
+            return 5 * super().diagonal_bound(span, smoothness, points)
+
+    register(Cautious)
+    space = Space(1, 1, "own")
+    span = space.span(space.usable_size(2))
+    assert span.spectral_function == 2
+    assert span.diagonal_bound(space.weights, np.zeros((1, 1))) == pytest.approx(5 * np.pi**2)

@@ -73,7 +73,7 @@ def test_forms_of_generating_matrices(file, content):
         ("lattice", "# plattice\n2\n2\n4\n19\n1\n5\n", "a format that is not read"),
         ("lattice", "# nothing\n", "holds no numbers"),
         ("net", LDDATA, "write lattice:"),
-        ("net", MATRICES, "must start with the base"),
+        ("net", "2\n" + MATRICES, "must start with the base"),
         ("net", DNET[:-12], "declares 2 dimensions, but holds 1 matrices"),
         ("net", DNET[:-4], "line 7: 3 columns, but the first matrix has 4"),
         ("net", DNET.replace("30", "32"), "line 7: 32 is no number of 5 digits"),

@@ -9,6 +9,7 @@ from tests.solvers import oracles
 from tests.solvers.worst_case.helpers import brackets
 
 NORMS = ["plain", "star", "sharp"]
+NO_ATTEMPTS = {"worst_case.routes.matrix_free.MatrixFree._attempts_left": 0}
 
 
 @pytest.mark.parametrize("weighted", [False, True])
@@ -99,18 +100,18 @@ def test_without_aliasing_the_error_is_about_sigma():
 @pytest.mark.parametrize(
     "limits",
     [
-        {"least_squares.qr.MAX_DENSE_ENTRIES": 0, "worst_case.recovery.choice._MOST_ATTEMPTS": 0},
-        {"costs.MOST_BRACKET_SECONDS": 0, "worst_case.recovery.dense._MOST_NEAR_SECONDS": 0}
-        | {"worst_case.recovery.choice._MOST_ATTEMPTS": 0},
-        {"worst_case.integration._MOST_KERNEL_SECONDS": 1e-4, "costs.MOST_SERIES_SECONDS": 0},
+        {"least_squares.qr.MAX_DENSE_ENTRIES": 0} | NO_ATTEMPTS,
+        {"limits.MOST_STEP_SECONDS": 1e-4, "worst_case.routes.dense._MOST_NEAR_SECONDS": 0}
+        | NO_ATTEMPTS,
+        {"limits.MOST_STEP_SECONDS": 2e-4, "worst_case.routes.series._MOST_SECONDS": 0},
     ],
 )
-def test_beyond_the_budgets_a_bracket_is_wider_but_valid(limits, monkeypatch):
+def test_beyond_the_budgets_a_bracket_is_wider_but_valid(limits, limit):
     space = Space(3, 1.2)
     points = oracles.random_points(space, 700, 0)
     narrow = brackets(space, points, 25, tolerance=1e-5)
     for name, value in limits.items():
-        monkeypatch.setattr(f"solvers.{name}", value)
+        limit(name, value)
     wide = brackets(space, points, 25)
     assert max(bracket.width for bracket in wide) > 1e-2
     for outer, inner in zip(wide, narrow, strict=True):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from solvers import Space
-from solvers.spaces.kernel import batch_forms, kernel_at
-from solvers.spaces.majorant import majorant_of
+from solvers.spaces.kernel import kernel_at
+from solvers.spaces.tensor import spectral_of
 from tests.solvers import oracles
 
 SPACES = [
@@ -32,12 +32,12 @@ def test_the_fast_sum_is_the_tiled_kernel(space, n):
     points[: n // 8, 0] = points[-1, 0]  # ties, and equal nodes
     points[0] = points[-1]
     vectors = rng.normal(size=(2, n)) + 1j * rng.normal(size=(2, n))
-    majorant, tiled = majorant_of(space), kernel_at(space, points, scales)
+    majorant, tiled = spectral_of(space).fast_sum, kernel_at(space, points, scales)
     fast = majorant.kernel(points, scales, threads=1)
     assert majorant.is_exact
     error = np.linalg.norm(fast.times(vectors) - tiled.times(vectors), axis=1)
-    assert np.all(error <= (fast.noise + tiled.noise) * np.linalg.norm(vectors, axis=1))
-    assert fast.noise < 1e-13 * n * space.tail(1) * 1e3
+    assert np.all(error <= (fast.error_bound + tiled.error_bound) * np.linalg.norm(vectors, axis=1))
+    assert fast.error_bound < 1e-13 * n * space.tail(1) * 1e3
     assert np.array_equal(majorant.kernel(points, scales, 3).times(vectors), fast.times(vectors))
 
 
@@ -45,7 +45,7 @@ def test_the_fast_sum_is_the_tiled_kernel(space, n):
 def test_cuts_on_every_axis_agree_with_the_formula(d, n):
     """Only sets of this size are cut on the inner axes. Equal weights round in one direction."""
     points = np.random.default_rng(d).random((n, d))
-    image = majorant_of(Space(d)).kernel(points, None, 1).times(np.full((1, n), 1 / n))[0]
+    image = spectral_of(Space(d)).fast_sum.kernel(points, None, 1).times(np.full((1, n), 1 / n))[0]
     for row in range(0, n, n // 7):
         gaps = np.abs(points - points[row]).astype(np.longdouble)
         kernel = np.prod(np.pi * np.cosh(np.pi * (1 - 2 * gaps)) / np.sinh(np.pi), axis=1)
@@ -65,7 +65,7 @@ def test_cuts_on_every_axis_agree_with_the_formula(d, n):
     ids=str,
 )
 def test_the_majorant_bounds_every_far_eigenvalue(space):
-    near, wide, majorant = space.span(50), space.span(20_000), majorant_of(space)
+    near, wide, majorant = space.span(50), space.span(20_000), spectral_of(space).fast_sum
     far = near.indices.locate(wide.indices.ranks) < 0
     ratios = wide.eigenvalues(space.weights)[far] / majorant.eigenvalues(wide)[far]
     assert not majorant.is_exact
@@ -78,6 +78,6 @@ def test_the_forms_of_a_batch(basis, n):
     space, rng = Space(3, 0.8, basis, anisotropy=[1, 2, 1], gamma=0.5), np.random.default_rng(n)
     points = oracles.random_points(space, 4 * n, 0).reshape(4, n, 3)
     rows, scales = rng.normal(size=(4, 5, n)), rng.random((4, n))
-    forms, _ = batch_forms(space, points, scales, rows, 1)
+    forms, _ = spectral_of(space).forms(points, scales, rows, 1)
     for form, x, scaled in zip(forms, points, rows * scales[:, None], strict=True):
         np.testing.assert_allclose(form, scaled @ (space.kernel(x, x) - 1) @ scaled.T, atol=1e-11)

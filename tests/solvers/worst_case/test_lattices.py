@@ -5,10 +5,13 @@ import pytest
 import solvers
 from solvers import Nodes, Space
 from solvers.least_squares.problem import Problem
-from solvers.worst_case.integration import integration_bracket
-from solvers.worst_case.lattice import lattice_integration, lattice_recovery
-from solvers.worst_case.rule import Rule
-from tests.solvers.worst_case.helpers import assert_overlap, dense
+from tests.solvers.worst_case.helpers import (
+    assert_overlap,
+    dense,
+    integral,
+    lattice_integration,
+    lattice_recovery,
+)
 
 
 @pytest.mark.parametrize(
@@ -32,7 +35,7 @@ def test_residue_sums_agree_with_the_general_methods(space, vector, n, m):
     recovery = lattice_recovery(space, problem.span, vector, n, 1e-4)
     assert_overlap(recovery, dense(problem, space))
     integration = lattice_integration(space, vector, n, 1e-4)
-    assert_overlap(integration, integration_bracket(Rule.of_fit(problem), space, 1e-6))
+    assert_overlap(integration, integral(problem, space, 1e-6))
     assert max(recovery.width, integration.width) <= 1e-4
 
 

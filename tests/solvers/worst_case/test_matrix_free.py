@@ -2,30 +2,39 @@ import numpy as np
 import pytest
 
 from solvers import Nodes, Space
+from solvers.least_squares.problem import Problem
+from solvers.operators.base import Operator
 from solvers.operators.strips import StripOperator
-from solvers.worst_case.forms import KernelForms
-from solvers.worst_case.recovery.certificate import Draws, is_negative, norm_bound
-from solvers.worst_case.recovery.choice import Recovery
-from solvers.worst_case.recovery.matrix_free import Attempt, crude_bracket
-from solvers.worst_case.recovery.plans import Far, Plan
+from solvers.spaces.tensor import spectral_of
+from solvers.worst_case import certificate
+from solvers.worst_case.certificate import Draws, is_negative, norm_bound
 from solvers.worst_case.recovery.preconditioner import Spectrum
+from solvers.worst_case.recovery.search import Attempt, Far, Parameters
+from solvers.worst_case.remainder import Remainder
+from solvers.worst_case.routes.crude import Crude
 from tests.solvers import oracles
-from tests.solvers.worst_case.helpers import assert_overlap, dense, problem_of
+from tests.solvers.worst_case.helpers import assert_overlap, dense, l2, problem_of
 
 
 def attempt(problem, space, far, size, tolerance=1e-3, groups=1, passes=1):
-    plan = Plan(size, far, groups, passes, 1e-13, 0, 30, step_seconds=10, gram_seconds=1, seconds=0)
+    parameters = Parameters(size, far, groups, passes, 1e-13, step_seconds=10, gram_seconds=1)
     started = Attempt(
-        problem, KernelForms(space, problem.nodes), plan, Spectrum.of(problem), tolerance, Draws()
+        problem,
+        Remainder(spectral_of(space), problem.nodes),
+        parameters,
+        Spectrum.of(problem),
+        tolerance,
+        Draws(),
     )
     assert started.search()
     return started
 
 
 @pytest.fixture
-def without_qr(monkeypatch):
+def without_qr(limit):
     """Makes the choice of a method believe that L does not fit into memory."""
-    monkeypatch.setattr("solvers.worst_case.recovery.choice.fits_in_memory", lambda *_: False)
+    for route in "dense", "matrix_free", "crude":
+        limit(f"worst_case.routes.{route}.fits_in_memory", lambda *_: False)
 
 
 # m = 20 and m = 22 cut through a tie of the Fourier basis.
@@ -53,7 +62,7 @@ CASES = [
 @pytest.mark.parametrize("space, nodes, n, m", CASES, ids=str)
 def test_it_meets_the_tolerance_and_holds_the_dense_value(space, nodes, n, m, without_qr):
     problem = problem_of(space, nodes, n, m)
-    found = Recovery(problem).bracket(space, 1e-3)
+    found = l2(problem, space, 1e-3)
     assert_overlap(found, dense(problem, space))
     assert found.width <= 1e-3
 
@@ -71,7 +80,7 @@ def test_it_meets_the_tolerance_and_holds_the_dense_value(space, nodes, n, m, wi
 )
 def test_without_a_fast_sum_it_is_within_a_few_per_cent(space, nodes, without_qr):
     problem = problem_of(space, nodes, 1000, 20)
-    found = Recovery(problem).bracket(space, 1e-3)
+    found = l2(problem, space, 1e-3)
     assert_overlap(found, dense(problem, space, 1e-4))
     assert found.width < 0.03
 
@@ -108,7 +117,7 @@ def test_a_bad_search_is_put_right_by_the_certificate(monkeypatch):
     space = Space(2)
     problem = problem_of(space, "random", 600, 22)
     with monkeypatch.context() as patch:
-        patch.setattr("solvers.worst_case.recovery.matrix_free._SEARCH_STEPS", (1, 1))
+        patch.setattr("solvers.worst_case.recovery.search._SEARCH_STEPS", (1, 1))
         started = attempt(problem, space, Far.FAST_SUM, 1000)
     truth = dense(problem, space)
     assert started.bracket().lower < 0.99 * truth.lower
@@ -161,24 +170,24 @@ def test_the_rounding_of_a_product_is_within_its_model(monkeypatch):
         seen.append(np.linalg.norm(one + other - both) / (a + b + c))
         return False, None
 
-    monkeypatch.setattr("solvers.worst_case.recovery.matrix_free.is_negative", probe)
+    monkeypatch.setattr("solvers.worst_case.recovery.search.is_negative", probe)
     for space in (Space(1), Space(2), Space(2, 2, "legendre")):
         problem = problem_of(space, "importance", 20_000, 300)
         attempt(problem, space, Far.FAST_SUM, 900).verdict(1.5)
     assert 0 < min(seen) <= max(seen) < 0.3
 
 
-def test_the_crude_bracket_is_valid():
+def test_the_crude_bracket_is_valid(without_qr):
     space = Space(1, 2, "legendre")
     problem = problem_of(space, "random", 100, 25)
-    found = crude_bracket(problem, space, Draws())
+    found = l2(problem, space, 1e-3, (Crude,))
     assert dense(problem, space).upper <= found.upper < np.inf
 
 
 def test_the_number_of_threads_changes_nothing(without_qr):
     space = Space(2, 1)
     one, three = (
-        Recovery(problem_of(space, "random", 9000, 60, threads=threads)).bracket(space, 1e-3)
+        l2(problem_of(space, "random", 9000, 60, threads=threads), space, 1e-3)
         for threads in (1, 3)
     )
     assert one == three
@@ -197,3 +206,67 @@ def test_strips_are_the_matrix(basis, d, accuracy):
     assert np.linalg.norm(operator.forward(np.eye(150) + 0j).T - matrix, 2) <= bound
     samples = rng.normal(size=(1, 300)) / np.sqrt(300) + 0j
     assert np.linalg.norm(operator.adjoint(samples) - samples @ matrix.conj()) <= bound
+
+
+class Flattering(Operator):
+    """A dense matrix that uses up its stated accuracy to shrink the near functions of degree 2."""
+
+    def __init__(self, span, nodes, accuracy, threads):
+        super().__init__(span, nodes)
+        self.accuracy = accuracy
+        self.matrix = oracles.matrix(Space(1), nodes.points, span.labels)
+        error = self.matrix * (np.abs(span.labels[:, 0]) == 2)
+        if error.any():
+            size = self.accuracy * np.linalg.norm(self.matrix, 2) / np.linalg.norm(error, 2)
+            self.matrix -= size * error
+
+    seconds = None
+
+    def forward(self, coefficients):
+        return coefficients @ self.matrix.T
+
+    def adjoint(self, samples):
+        return samples @ self.matrix.conj()
+
+
+@pytest.mark.parametrize("estimate", [(0.5, 2), (0.999e-3, 1e-3)], ids=["fair", "far too low"])
+def test_no_end_rests_on_the_estimate_of_the_spectrum(estimate, monkeypatch):
+    """On so few nodes the near functions have a large norm, and so has the operator's error."""
+    space, points = Space(1, 4), np.repeat([0.0, 0.21, 0.6], 2)[:, None]
+    problem = Problem(space.span(3), Nodes(points))
+    monkeypatch.setattr("solvers.worst_case.recovery.near.accurate_operator", Flattering)
+    parameters = Parameters(10_001, Far.TRACE, 1, 1, 1e-8, step_seconds=1, gram_seconds=1e9)
+    remainder = Remainder(spectral_of(space), problem.nodes)
+    started = Attempt(problem, remainder, parameters, Spectrum(*estimate), 1e-8, Draws())
+    assert started.search()
+    lower, upper = started.certify()
+    assert lower <= oracles.truncated_errors(space, points[::2], 3, 2000)[0] <= upper < np.inf
+
+
+def test_the_crude_bracket_does_not_trust_the_eigenvalues(monkeypatch, without_qr):
+    """This operator adds I to H, which is within its accuracy since H has the norm 18."""
+    space = Space(1, 2)
+    problem = Problem(space.span(21), Nodes(np.append(np.arange(21) / 21, np.zeros(130))[:, None]))
+    low, high = problem.extremes
+    exact = problem.operator.gram
+    problem.operator.accuracy = 1 / high
+    monkeypatch.setattr(problem.operator, "gram", lambda vectors: exact(vectors) + vectors)
+    for name in ("extremes", "scaled_extremes"):
+        monkeypatch.setattr(Problem, name, (1.2, 1.2), raising=False)
+    assert low < 0.6  # so half of this guess must not be proven
+    assert l2(problem, space, 1e-3, (Crude,)).upper == np.inf
+
+
+@pytest.mark.parametrize("outlier", [1.0, 50.0, -50.0])
+@pytest.mark.parametrize("factor", [2, 8])
+def test_a_hermitian_norm_is_bounded_within_its_factor(outlier, factor):
+    diagonal = np.append(np.linspace(-1, 1, 100_000), outlier)
+    bound = certificate.hermitian_norm(lambda v: diagonal * v, len(diagonal), Draws(), factor)
+    assert abs(outlier) <= bound <= (factor + 1e-6) * abs(outlier)
+
+
+def test_the_risks_of_any_number_of_draws_add_up_to_less_than_the_stated_one():
+    draws = Draws()
+    numbers, risks = zip(*(draws.gaussian(1, cheap=k % 3 == 0) for k in range(3000)), strict=True)
+    assert draws.risk == pytest.approx(sum(risks), abs=0) and sum(risks) < 1e-12
+    assert len(np.unique(numbers)) == len(numbers)

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from solvers import Nodes, Space
-from solvers.worst_case.integration import integration_bracket
-from solvers.worst_case.rule import Rule
+from solvers.spaces.tensor import spectral_of
+from solvers.worst_case.methods import Rule
+from solvers.worst_case.routes.series import Series
 from tests.solvers import oracles
-from tests.solvers.worst_case.helpers import assert_overlap, problem_of
+from tests.solvers.worst_case.helpers import assert_overlap, integral, problem_of
 
 
 @pytest.mark.parametrize("basis", ["fourier", "chebyshev", "legendre"])
@@ -18,31 +19,30 @@ def test_weights_that_are_exact_on_nothing(basis, s, reach):
     indices = oracles.box(space, min(reach, 3000) if basis == "legendre" else reach)
     errors = oracles.integrals(space, indices) - weights @ oracles.matrix(space, points, indices)
     expected = np.sqrt(oracles.eigenvalues(space, indices) @ np.abs(errors) ** 2)
-    found = integration_bracket(Rule(Nodes(points), weights), space, 1e-6)
+    found = integral(Rule(Nodes(points), weights), space, 1e-6)
     assert found.lower * (1 - 1e-3) <= expected <= found.upper  # the box leaves that much out
     assert found.width <= 1e-6
 
 
 def test_no_weights_leave_the_norm_of_the_integral():
-    found = integration_bracket(Rule(Nodes(np.zeros((3, 2))), np.zeros(3)), Space(2, 0.7), 1e-9)
+    found = integral(Rule(Nodes(np.zeros((3, 2))), np.zeros(3)), Space(2, 0.7), 1e-9)
     assert found == pytest.approx((1, 1), rel=1e-9)
 
 
 @pytest.mark.parametrize("space", [Space(2, 1.5), Space(2, 1.3, "chebyshev", "sharp")], ids=str)
-def test_a_fast_sum_bounds_the_remainder_of_a_smoother_series(space, monkeypatch):
-    rule = Rule.of_fit(problem_of(space, "random", 600, 20))
-    narrow = integration_bracket(rule, space, 1e-7)
-    monkeypatch.setattr("solvers.worst_case.integration.tile_seconds", lambda *_: np.inf)
-    found = integration_bracket(rule, space, 1e-3)
+def test_a_fast_sum_bounds_the_remainder_of_a_smoother_series(space):
+    rule = problem_of(space, "random", 600, 20)
+    narrow = integral(rule, space, 1e-7)
+    found = integral(rule, space, 1e-3, (Series,))
     assert_overlap(found, narrow)
     assert found.width <= 1e-3
 
 
-def test_blocks_of_the_kernel_serve_where_all_of_it_takes_too_long(monkeypatch):
+def test_blocks_of_the_kernel_serve_where_all_of_it_takes_too_long(limit):
     space = Space(2, 0.8)
-    rule = Rule.of_fit(problem_of(space, "random", 400, 20))
-    narrow = integration_bracket(rule, space, 1e-7)
-    monkeypatch.setattr("solvers.worst_case.integration._MOST_KERNEL_SECONDS", 1.5e-4)
-    found = integration_bracket(rule, space, 1e-3)
+    rule = problem_of(space, "random", 400, 20)
+    narrow = integral(rule, space, 1e-7)
+    limit("limits.MOST_STEP_SECONDS", 0.75 * spectral_of(space).pass_seconds(400, 2))
+    found = integral(rule, space, 1e-3)
     assert_overlap(found, narrow)
     assert 1e-3 < found.width < 0.1

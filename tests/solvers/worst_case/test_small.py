@@ -4,10 +4,11 @@ import pytest
 from solvers import Space
 from solvers.least_squares.problem import Problem
 from solvers.nodes.catalogue import NODE_TYPES
-from solvers.worst_case.integration import integration_bracket
-from solvers.worst_case.rule import Rule
-from solvers.worst_case.small import small_brackets
-from tests.solvers.worst_case.helpers import assert_overlap, dense
+from solvers.spaces.tensor import spectral_of
+from solvers.worst_case import engine
+from solvers.worst_case.batch import Batch
+from solvers.worst_case.error_operator import Setting
+from tests.solvers.worst_case.helpers import assert_overlap, dense, integral
 
 CASES = [
     (Space(1, 0.6), "random", 100, 4),
@@ -27,6 +28,16 @@ CASES = [
 ]
 
 
+def small_brackets(space, span, points, scales, tolerance, *asked):
+    """Those of the L2 error and of the integral, shape (2, trials, 2)."""
+    found = np.full((2, len(points), 2), np.nan)
+    stable, batch = Batch.of_fits(span, points, scales)
+    for integrates in np.flatnonzero(asked or (True, True)):
+        setting = Setting(spectral_of(space), points.shape[1], tolerance, bool(integrates), span)
+        found[integrates, stable] = engine.batch_brackets(setting, batch)
+    return found
+
+
 @pytest.mark.parametrize("space, nodes, n, m", CASES, ids=str)
 def test_a_batch_holds_the_values_of_the_general_methods(space, nodes, n, m):
     span, batch = space.span(m), NODE_TYPES[nodes].draw(space, m, n, np.arange(5))
@@ -35,10 +46,8 @@ def test_a_batch_holds_the_values_of_the_general_methods(space, nodes, n, m):
         assert np.all(ends[:, 1] <= ends[:, 0] * (1 + 1e-3))
     for trial in range(2):
         problem = Problem(span, batch.trial(trial))
-        assert_overlap(found.recovery[trial], dense(problem, space))
-        assert_overlap(
-            found.integration[trial], integration_bracket(Rule.of_fit(problem), space, 1e-6)
-        )
+        assert_overlap(found[0][trial], dense(problem, space))
+        assert_overlap(found[1][trial], integral(problem, space, 1e-6))
 
     # Neither the other trials nor the other bracket change a bit.
     scales = None if batch.scales is None else batch.scales[3:4]

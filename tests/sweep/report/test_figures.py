@@ -208,6 +208,17 @@ def test_saves_as_pdf_and_svg_with_labels_as_text(figure, tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "figure", [report.error_against_oversampling, report.failure_against_oversampling]
+)
+def test_values_that_differ_by_rounding_get_an_axis_around_them(figure):
+    m = xr.DataArray([40, np.nextafter(40, 0)], dims="nodes")
+    ax = draw(figure, sample(nodes=["random", "sobol"], m=m).sel(n=400))
+    ax.figure.draw_without_rendering()
+    assert ax.get_xlim()[0] < 9.99 and ax.get_xlim()[1] > 10.01
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("figure", FIGURES)
 def test_without_trials_a_figure_says_so(figure):
     ax = draw(figure, sample(status=PENDING).sel(FIGURES[figure]))

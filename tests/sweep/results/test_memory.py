@@ -12,8 +12,8 @@ import storage.layout
 import storage.store
 import storage.writer
 import sweep
-import sweep.execution.summary
 import sweep.results.measures
+import sweep.summary.closing
 from sweep.results.merge import merge
 from sweep.schema.variables import Status
 from tests.sweep.helpers import command, small_spec
@@ -30,7 +30,7 @@ def small_buffers(monkeypatch):
     monkeypatch.setattr(storage.dataset, "_LOADED_BYTES", 0)
     monkeypatch.setattr(storage.store, "_DECODED_BYTES", 0)
     monkeypatch.setattr(sweep.results.measures, "_WINDOW", 2**14)
-    monkeypatch.setattr(sweep.execution.summary, "_TABLE_SEEDS", 2**10)
+    monkeypatch.setattr(sweep.summary.closing, "_TABLE_SEEDS", 2**10)
     monkeypatch.setattr("sweep.execution.packing.SEEDS_IN_FLIGHT", FEW // 2)
     monkeypatch.setattr("sweep.cluster.view.Cluster.window", 16)
 

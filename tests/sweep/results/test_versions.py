@@ -13,11 +13,11 @@ import storage.dataset
 import sweep
 from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.errors import InputError
+from sweep.legacy.upgrade import DERIVATIONS
 from sweep.plan import make_plan
 from sweep.results.binding import bind
 from sweep.results.ledger import open_results
 from sweep.results.merge import merge
-from sweep.results.upgrade import DERIVATIONS
 from sweep.schema.variables import Status
 from sweep.spec import load_spec
 from tests.storage.helpers import open_plainly

@@ -10,8 +10,7 @@ import pytest
 import sweep
 from sweep.cluster.connect import ClusterChoice
 from sweep.execution.runner import Options
-from sweep.studies.experiments import shipped_tables
-from sweep.studies.paper import run_paper
+from sweep.studies.experiments import run_paper, shipped_tables
 from sweep.studies.printed import Selection
 from sweep.studies.tables import BEGIN, END
 from tests.sweep.helpers import command, files_of
@@ -113,6 +112,20 @@ def test_a_mean_waits_for_all_its_seeds(tmp_path, capsys, client):
         assert rows["tent", quantity, "random", "2", "1000", "36"]["state"] == "not run"
 
 
+def test_a_value_that_its_standard_error_leaves_open_is_not_compared(
+    folder, tmp_path, capsys, monkeypatch
+):
+    def uncertain(store):
+        ds = sweep.open(store)
+        return ds.assign(integration_error_stderr=ds.integration_error)
+
+    monkeypatch.setattr("sweep.studies.comparison.read_dataset", uncertain)
+    rows, _ = compared(capsys, tmp_path, folder, "--stored")
+    mean = rows["tent", "integration_error_mean", "random", "2", "1000", "36"]
+    assert (mean["ours"], mean["state"]) == ("", "unresolved")
+    assert rows["tent", "l2_error", "random", "2", "100", "5"]["state"] == "ok"
+
+
 def test_a_singular_trial_has_no_value(tmp_path, capsys, client):
     run_variant(client, tmp_path, "paper-fibonacci", n=2_178_309)
     rows, output = compared(capsys, tmp_path, tmp_path, "--stored")
@@ -157,8 +170,8 @@ def test_plan_writes_nothing(tmp_path, capsys):
         ("--memory 1MB --max-n 100", "of memory"),
         ("--markdown notes.md", "does not mark one place"),
         (". --stored --markdown .", "cannot read"),
-        (". --stored --csv absent/out.csv", "cannot write"),
-        (". --stored --csv damaged", "not a regular file"),
+        (". --stored --csv absent/out.csv", "Cannot write"),
+        (". --stored --csv damaged", "it is a folder"),
         ("damaged --stored", "Remove it to compute it again"),
     ],
 )

@@ -7,6 +7,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+# For a request that no present node can meet. The queue does not say whether more will come.
+UNLESS_IT_GROWS = "waiting in case the cluster grows; if it cannot, stop and change [cluster]"
+
 
 class JobId(NamedTuple):
     """An id means nothing without the cluster that gave it, which is None for the local one."""

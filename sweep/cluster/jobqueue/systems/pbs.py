@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from sweep.cluster.jobqueue.systems.base import (
+    UNLESS_IT_GROWS,
     Call,
     JobId,
     NoAnswer,
@@ -56,8 +57,8 @@ def _status(attributes: dict[str, str]) -> Status:
         return Status(State.ENDED, comment, name)
     if state == "R":
         return Status(State.RUNNING, name=name)
-    if "Can Never Run" in comment:
-        return Status(State.UNSATISFIABLE, comment, name)
+    if "Can Never Run" in comment:  # on the nodes that are there now
+        return Status(State.WAITING, f"{comment}; {UNLESS_IT_GROWS}", name)
     if "too many failed attempts" in comment:
         return Status(State.LAUNCH_FAILED, comment, name)
     return Status(State.WAITING, ": ".join(filter(None, [_WAITING.get(state), comment])), name)

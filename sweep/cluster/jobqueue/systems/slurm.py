@@ -8,7 +8,15 @@ from datetime import timedelta
 from functools import cache
 from typing import NamedTuple
 
-from sweep.cluster.jobqueue.systems.base import Call, JobId, NoAnswer, State, Status, System
+from sweep.cluster.jobqueue.systems.base import (
+    UNLESS_IT_GROWS,
+    Call,
+    JobId,
+    NoAnswer,
+    State,
+    Status,
+    System,
+)
 
 # Id, state, partitions, time limit, CPUs, name, reason. The parts of a job array have a suffix.
 _FORMAT = "%i|%T|%P|%l|%C|%j|%r"
@@ -104,6 +112,11 @@ def _may_fit_any(row: _Row, limits: _Limits) -> bool:
     return any(_seconds(row.time_limit) <= time and int(row.cpus) <= cpus for time, cpus in offers)
 
 
+def _has_empty_partition(row: _Row, limits: _Limits) -> bool:
+    """Such a partition is there for dynamic nodes, which join it on demand."""
+    return any(limits[name][1] == 0 for name in row.partitions.split(",") if name in limits)
+
+
 def _status(row: _Row, limits: Callable[[], _Limits]) -> Status:
     state, name, reason = row.state, row.name, row.reason.strip()
     reason = "" if reason == "None" else reason
@@ -115,6 +128,8 @@ def _status(row: _Row, limits: Callable[[], _Limits]) -> Status:
         return Status(State.LAUNCH_FAILED, reason or state, name)
     if state == "COMPLETING":
         return Status(State.ENDING, reason, name)
+    if reason == "PartitionConfig" and _has_empty_partition(row, limits()):
+        return Status(State.WAITING, f"{reason}: no nodes yet; {UNLESS_IT_GROWS}", name)
     if _ABOVE_A_PARTITIONS_LIMIT.match(reason):
         # Of several partitions, the reason speaks only of the one that was tried last.
         if "," in row.partitions and _may_fit_any(row, limits()):

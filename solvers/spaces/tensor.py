@@ -1,0 +1,108 @@
+"""A tensor-product space, as the engine of worst cases sees it."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from solvers.bases.capabilities import HasGreensFunction, Recurrent, Tabulated
+from solvers.errors import NotApplicable
+from solvers.kernels.product import ProductKernel
+from solvers.numerics.arrays import Array
+from solvers.spaces import embedding
+from solvers.spaces.kernel import kernel_at, tabulated_forms
+from solvers.spaces.lattice_sums import FourierLattices
+from solvers.spaces.majorant import GreensMajorant, Rougher
+from solvers.spaces.redundant_nodes import informative_points, without_dependence
+from solvers.spaces.space import Space
+from solvers.spaces.span import Span
+from solvers.spectral.space import Embedding, Spectral
+
+_ROUGHER = 1.25, 1.5, 2.0, 3.0  # the least smoothness of a kernel that bounds a smoother one
+_MOST_RANKS = 2**24  # of an index set that only gives a lower end: size times d
+
+
+class TensorSpectral(Spectral[Span]):
+    def __init__(self, space: Space) -> None:
+        self._space, self._weights = space, space.weights
+        basis, least = space.system, min(space.smoothness)
+        self.centre = basis.quantile(np.full(space.d, 0.4))
+        self.has_constant = basis.has_constant
+        self.entry_cost = space.d * basis.kernel_cost
+        self.node_cost = 0.0 if basis.offering(Tabulated) else 1e4 * space.d
+        self.value_cost = 2.0 if basis.offering(Recurrent) else 12.0
+        if (greens := basis.offering(HasGreensFunction)) and least >= 1:
+            self.fast_sum = GreensMajorant(space, greens)
+        self.rougher = [Rougher(space, s) for s in _ROUGHER if s < least]
+        self.lattices = FourierLattices(space) if basis.is_periodic else None
+
+    def span(self, size: int) -> Span:
+        return self._space.ordering.span(size)
+
+    def eigenvalues(self, span: Span) -> Array:
+        return span.eigenvalues(self._weights)
+
+    def next_eigenvalue(self, span: Span) -> float:
+        return span.next_eigenvalue(self._weights)
+
+    def tail(self, span: Span, power: int = 1) -> float:
+        return span.tail(self._weights, power)
+
+    def diagonal(self, span: Span, points: Array) -> Array:
+        return span.diagonal_bound(self._weights, points)
+
+    def integral_beyond(self, span: Span) -> float:
+        return embedding.integral_beyond(self._space, span)
+
+    def kernel(
+        self, points: Array, scales: Array | None, power: int = 1, threads: int = 1
+    ) -> ProductKernel | None:
+        return kernel_at(self._space, points, scales, power, threads)
+
+    def reaches(self, size: int) -> bool:
+        return self._space.is_representable(size)
+
+    def usable_size(self, m: int) -> int:
+        try:
+            return self._space.usable_size(m)
+        except NotApplicable:
+            return 0
+
+    def forms(
+        self, points: Array, scales: Array | None, rows: Array, power: int
+    ) -> tuple[Array, Array]:
+        found = tabulated_forms(self._space, points, scales, rows, power)
+        return found or super().forms(points, scales, rows, power)
+
+    def embedding(self, points: Array, accuracy: float) -> Embedding:
+        return embedding.mean_embedding(self._space, points, accuracy)
+
+    def embedding_seconds(self, n: int, accuracy: float) -> float:
+        return embedding.embedding_seconds(self._space, n, accuracy)
+
+    def informative(self, points: Array) -> Array:
+        return informative_points(self._space, points)
+
+    def independent(self, points: Array) -> Array:
+        return without_dependence(self._space, points)
+
+    def least_error(self, n: int, integrates: bool) -> float:
+        """For the integral on the torus, take n orthonormal polynomials that vanish at the nodes,
+        among 2n consecutive frequencies of one axis. The sum of their squared moduli has the
+        integral n, is at most 2n, and has a degree below 2n.
+        """
+        if integrates:
+            return math.sqrt(self._axis_eigenvalue(2 * n) / 2) if self.lattices else 0.0
+        if n * self.d <= _MOST_RANKS and self.reaches(n):
+            return super().least_error(n, integrates)
+        return math.sqrt(self._axis_eigenvalue(n))
+
+    def _axis_eigenvalue(self, degree: float) -> float:
+        """The largest of any axis at this degree, which is at least that of the rank `degree`."""
+        return max(float(self._space.axis_eigenvalues(axis, [degree])[0]) for axis in range(self.d))
+
+
+@lru_cache(maxsize=1024)
+def spectral_of(space: Space) -> TensorSpectral:
+    """One for equal spaces, so that they share what the engine has cached."""
+    return TensorSpectral(space)

@@ -1,0 +1,1 @@
+"""What only stores of format 1 need."""
