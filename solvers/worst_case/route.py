@@ -89,6 +89,11 @@ class Route(ABC):
         """The part of a step's work that another bracket of the trial usually has to do anyway."""
         return 0.0
 
+    @staticmethod
+    def passes_over_kernel(variant: Any) -> bool:
+        """Whether a step computes all entries of the kernel matrix, which others can then share."""
+        return False
+
     def is_pilot(self, step: Step) -> bool:
         """Whether the step improves the forecasts enough to go before one that costs far more."""
         return False

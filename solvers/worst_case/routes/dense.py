@@ -52,6 +52,10 @@ class Dense(Route):
     def moment_seconds(self) -> float:
         return self.space.pass_seconds(self.n, self.setting.kept.symmetric.size)
 
+    @staticmethod
+    def passes_over_kernel(variant: int) -> bool:
+        return variant > 0
+
     def sizes(self, variant: int) -> Sequence[int]:
         return self._sizes
 

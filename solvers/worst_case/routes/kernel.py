@@ -21,12 +21,13 @@ from solvers.spectral.space import Spectral
 from solvers.worst_case.bracket import UNKNOWN, Bracket, widened
 from solvers.worst_case.error_operator import Setting
 from solvers.worst_case.forecast import expected_square, weights_square_norm
+from solvers.worst_case.loop import planned_steps
 from solvers.worst_case.methods import Rule
 from solvers.worst_case.result import Result, WorstFunction, representer
 from solvers.worst_case.route import Route, Step
 
 CUT_OFF_SHARE = 0.02  # of the tolerance: what cutting off the integral's series may use up
-_SHARED = 2 / 3  # of a pass over the tiles for the rule of a fit, whose L2 error often takes one
+_SHARED = 2 / 3  # of a pass over the tiles for the rule of a fit, if its L2 error takes one
 _FAST_SUM_ROUNDING = 100 * EPSILON  # about, relative to the diagonal
 
 
@@ -54,7 +55,11 @@ class ByKernel(Route):
         return self.space.pass_seconds(self.n, 2)
 
     def shared_seconds(self, variant: str) -> float:
-        is_shared = variant == "tiles" and self.setting.span is not None
+        """By the plan for the L2 error, so that no value depends on whether that is asked for."""
+        if variant != "tiles" or self.setting.span is None:
+            return 0.0
+        steps = planned_steps(self.setting._replace(integrates=False, even=False), self.catalogue)
+        is_shared = any(step.route.passes_over_kernel(step.variant) for step in steps)
         return _SHARED * self._form_seconds(variant) * is_shared
 
     def work(self, variant: str, size: int) -> Work:

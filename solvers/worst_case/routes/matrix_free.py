@@ -90,6 +90,10 @@ class MatrixFree(Route):
         ):
             yield from (_Variant(Far.SKETCH, groups, passes) for passes in _PASSES)
 
+    @staticmethod
+    def passes_over_kernel(variant: _Variant) -> bool:
+        return variant.far is Far.SKETCH and variant.groups == 1
+
     def sizes(self, variant: _Variant) -> Iterable[int]:
         if variant.far is None:
             yield 0

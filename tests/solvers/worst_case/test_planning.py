@@ -11,6 +11,7 @@ from solvers.spaces.tensor import spectral_of
 from solvers.theory.m_rules import DEFAULT_M_RULE, parse_m_rule
 from solvers.trials.cell import make_cell
 from solvers.trials.cost import estimate_cost
+from solvers.trials.quantities.worst_case import WorstCase, WorstCaseIntegration
 from solvers.trials.run import run_trials
 from solvers.worst_case import loop
 from solvers.worst_case.error_operator import ErrorOperator
@@ -80,6 +81,19 @@ def test_both_brackets_are_planned_to_share_one_factorisation():
         estimate_cost([cell], [], asked).trial_seconds for asked in ([], both[:1], both[1:], both)
     )
     assert first + second - together - none == pytest.approx(qr_work(cell.span, 5000).seconds)
+
+
+@pytest.mark.parametrize(
+    "n, of_l2, of_integral", [(10_000, "dense", "kernel"), (100_000, "matrix_free", "series")]
+)
+def test_the_integral_counts_only_on_a_pass_that_the_l2_error_takes(n, of_l2, of_integral):
+    """At n = 1e5 the L2 error takes fast sums, and a pass costs three times the series."""
+    cell = cell_of(4, 2, n)
+    routes = [
+        loop.planned_steps(quantity.setting(cell, 1e-3), ROUTES)[-1].route.name
+        for quantity in (WorstCase(), WorstCaseIntegration())
+    ]
+    assert routes == [of_l2, of_integral]
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-5])
