@@ -58,9 +58,12 @@ class ByKernel(Route):
         """By the plan for the L2 error, so that no value depends on whether that is asked for."""
         if variant != "tiles" or self.setting.span is None:
             return 0.0
+        seconds = self._form_seconds(variant)
+        if min(map(self._form_seconds, self.variants())) < (1 - _SHARED) * seconds:
+            return 0.0  # a fast sum comes first anyway, so that plan is not worth its time
         steps = planned_steps(self.setting._replace(integrates=False, even=False), self.catalogue)
         is_shared = any(step.route.passes_over_kernel(step.variant) for step in steps)
-        return _SHARED * self._form_seconds(variant) * is_shared
+        return _SHARED * seconds * is_shared
 
     def work(self, variant: str, size: int) -> Work:
         accuracy = CUT_OFF_SHARE * self.tolerance * math.sqrt(expected_square(self.setting)) / 10
