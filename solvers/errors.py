@@ -11,9 +11,9 @@ class NotApplicable(ValueError):
     Examples
     --------
     >>> import solvers
-    >>> solvers.trial(solvers.Space(2), n=10, m=10)
+    >>> solvers.trial(solvers.Space(2), n=10, m=11)
     Traceback (most recent call last):
-    solvers.errors.NotApplicable: m_rule "10" gives m = 10 for 10 nodes; least squares needs m < n
+    solvers.errors.NotApplicable: m_rule "11" gives m = 11 for 10 nodes; least squares needs m <= n
     """
 
 

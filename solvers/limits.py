@@ -5,6 +5,7 @@ MAX_N = 10**9
 MAX_M = 4 * 10**7
 MAX_M_TIMES_D = 10**8
 MAX_S = 50.0
+MAX_CLOUD = 10_000  # points; the eigenproblem then takes minutes, and 2.4 GB
 # Up to this product weight, a w(k)^2 that overflows has an eigenvalue below MIN_EIGENVALUE.
 MAX_GAMMA = 1e50
 MIN_GAMMA = 1e-300

@@ -1,6 +1,6 @@
 """A table of named entries. Each family fills one in its `catalogue`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
@@ -8,12 +8,18 @@ Entry = TypeVar("Entry", bound=Any)
 
 
 class Registry(dict[str, Entry]):
-    """Entries by their `name`. `key` is the argument or spec key that takes such a name."""
+    """Entries by their `name`. `key` is the argument or spec key that takes such a name.
 
-    def __init__(self, key: str, built_in: Iterable[Entry]) -> None:
+    The `replaceable` ones came after users could take their names, so a user's entry wins.
+    """
+
+    def __init__(
+        self, key: str, built_in: Iterable[Entry], replaceable: Iterable[Entry] = ()
+    ) -> None:
         super().__init__((entry.name, entry) for entry in built_in)
         self.key = key
         self.built_in = frozenset(self)
+        self.update((entry.name, entry) for entry in replaceable)
         self.registered: set[str] = set()  # the names that users have added
 
     def add(self, entry: Entry) -> None:
@@ -26,9 +32,11 @@ class Registry(dict[str, Entry]):
     def look_up(self, name: str) -> Entry:
         """The entry of this name, or a ValueError that lists the known ones."""
         if name not in self:
-            near = get_close_matches(str(name), self, n=1)
-            hint = f" (did you mean {near[0]!r}?)" if near else ""
-            raise ValueError(
-                f"{self.key} = {name!r} is unknown{hint}; use one of {', '.join(self)}"
-            )
+            raise unknown_name(self.key, name, self)
         return self[name]
+
+
+def unknown_name(key: str, name: object, known: Collection[str]) -> ValueError:
+    near = get_close_matches(str(name), known, n=1)
+    hint = f" (did you mean {near[0]!r}?)" if near else ""
+    return ValueError(f"{key} = {name!r} is unknown{hint}; use one of {', '.join(known)}")

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,7 @@ class Fit:
     Attributes
     ----------
     space : Space
+        If an index set was chosen, the first m functions of this space are those of the set.
     coefficients : ndarray, shape (m,)
         The fit is the sum of ``coefficients[i]`` times the basis function ``indices[i]``.
 
@@ -119,7 +121,8 @@ def fit(
         Real or complex.
     m : int or str
         The number of basis functions, or a rule such as "n/2" that gives it from the number of
-        nodes that are not left out.
+        nodes that are not left out. "degree 4", "max degree 4" and "file:indices.txt" choose the
+        functions themselves.
     weights : array_like, shape (n,) or (n, 1), optional
         Not negative; only their ratios matter. For nodes that were drawn from a density, its
         reciprocals.
@@ -134,7 +137,7 @@ def fit(
         If the nodes do not determine the fit to working precision, or if the matrix is too
         ill-conditioned for iterations and too large to be factored.
     NotApplicable
-        If m is not below the number of nodes.
+        If m is above the number of nodes.
     ValueError
         If a shape is wrong, a value is not finite, or a node lies outside the domain.
 
@@ -152,7 +155,7 @@ def fit(
     """
     points, masked = points_and_mask(nodes, space)
     values, missing = one_a_node("samples", samples, len(points))
-    problem, used = _problem(space, points, masked | missing, m, weights)
+    space, problem, used = _problem(space, points, masked | missing, m, weights)
     return Fit(space, problem.coefficients(values[used]))
 
 
@@ -191,7 +194,7 @@ def cubature_weights(
     >>> cubature_weights(Space(1), [0, 0.25, 0.5, 0.75], m=3)
     array([0.25, 0.25, 0.25, 0.25])
     """
-    problem, used = _problem(space, *points_and_mask(nodes, space), m, weights)
+    _, problem, used = _problem(space, *points_and_mask(nodes, space), m, weights)
     of_used = problem.cubature()
     rule = np.zeros(len(used), dtype=of_used.dtype)
     rule[used] = of_used
@@ -200,14 +203,14 @@ def cubature_weights(
 
 def _problem(
     space: Space, points: Array, masked: Array, m: int | str, weights: ArrayLike | None
-) -> tuple[Problem, Array]:
-    """The problem without the masked nodes, and which nodes it has."""
+) -> tuple[Space, Problem, Array]:
+    """The space with the index set of m, the problem without the masked nodes, and its nodes."""
     used, scales = ~masked, None
     if weights is not None:
         checked, missing = one_a_node("weights", weights, len(points))
         used &= ~missing
     kept = points if used.all() else points[used]
-    cell = make_cell(space, GivenNodes("given", kept), len(kept), parse_m_rule(m), _DELTA)
+    cell = make_cell(space, GivenNodes("given", kept), len(kept), parse_m_rule(m, Path()), _DELTA)
     if weights is not None:
         checked = checked[used]
         if np.iscomplexobj(checked) or checked.min() < 0 or checked.max() == 0:
@@ -223,7 +226,7 @@ def _problem(
             "from the nodes the fit may be far from the function; lower m or spread the nodes.",
             stacklevel=3,
         )
-    return problem, used
+    return cell.space, problem, used
 
 
 def one_a_node(name: str, given: ArrayLike, n: int) -> tuple[Array, Array]:

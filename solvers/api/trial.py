@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,8 @@ def trial(
         points in the unit cube, or points of shape (rows, d). Of those, the first n that are not
         masked are used.
     m : int or str
-        The number of basis functions, or a rule such as "n/2".
+        The number of basis functions, a rule such as "n/2", or an index set: "degree 4",
+        "max degree 4" or "file:indices.txt".
     seed : int
         From 0 to 2^63 - 1.
     function : str or callable, optional
@@ -74,7 +76,7 @@ def trial(
     SingularError
         Where a sweep records `singular`: the nodes do not determine the fit.
     NotApplicable
-        Where a sweep records `skipped`: m is not below the number of nodes, or there are no such
+        Where a sweep records `skipped`: m is above the number of nodes, or there are no such
         nodes for this space.
     ValueError
         If any other input is wrong.
@@ -115,7 +117,7 @@ def trial(
     elif function is not None:
         raise ValueError(f"function = {function!r}: use the name of a test function, or a callable")
 
-    cell = make_cell(space, node_type, int(n), parse_m_rule(m), delta)
+    cell = make_cell(space, node_type, int(n), parse_m_rule(m, Path()), delta)
     asked = [quantities] if isinstance(quantities, str | Quantity) else quantities
     singular, values = run_trials([cell], [int(seed)], functions, asked, tolerance)
     if singular.any():

@@ -62,19 +62,8 @@ class HasGreensFunction(Protocol):
         """The kernel at the nodes x of shape (n,), or None if it is infinite at one of them."""
 
 
-class Local(Protocol):
-    """The functions have small supports. Such a basis gets the sparse operator.
-
-    Rejection would waste most proposals on it, so it draws from its squared functions itself.
-    """
-
-    @abstractmethod
-    def sparse_values(self, x: Array, count: int) -> sparse.csr_array:
-        """Shape (len(x), count), with the ranks of each row in ascending order."""
-
-    @abstractmethod
-    def support_shares(self, count: int) -> Array:
-        """The measure of the support of each of the first `count` functions."""
+class DrawsSquares(Protocol):
+    """Rejection would waste most proposals on it, so it draws from its squared functions itself."""
 
     @property
     @abstractmethod
@@ -99,6 +88,18 @@ class Local(Protocol):
     @abstractmethod
     def far_density(self, start: int, s: float, x: Array) -> Array:
         """The density of the points of `draw_far`, with respect to the basis's measure."""
+
+
+class Local(DrawsSquares, Protocol):
+    """The functions have small supports. Such a basis gets the sparse operator."""
+
+    @abstractmethod
+    def sparse_values(self, x: Array, count: int) -> sparse.csr_array:
+        """Shape (len(x), count), with the ranks of each row in ascending order."""
+
+    @abstractmethod
+    def support_shares(self, count: int) -> Array:
+        """The measure of the support of each of the first `count` functions."""
 
 
 class Multilevel(Protocol):
@@ -167,6 +168,41 @@ class Enveloped(Protocol):
 
     def envelope(self, x: Array) -> Array:
         """A bound on the square of every function at each point. It may be infinite."""
+
+
+class Restricted(Protocol):
+    """Not every point with its coordinates in `domain` belongs to the space."""
+
+    def placed(self, points: Array) -> Array:
+        """The points, shape (..., d), moved by no more than their rounding. Raises ValueError."""
+
+
+class Unbounded(Enveloped, Hashable, Protocol):
+    """The domain has no ends, and far out the functions overflow."""
+
+    def in_range(self, points: Array) -> Array:
+        """Which points of shape (..., d) can be computed with, as a mask of shape (...)."""
+
+    def most_degree(self, d: int) -> int:
+        """The largest sum of the degrees of a function whose square has its mass in that range."""
+
+
+class Analytic(Protocol):
+    """The weights grow exponentially, so that every s from `least_s` on gives a kernel."""
+
+    least_s: float = 0.0
+
+
+class OneSmoothness(Protocol):
+    """The functions are the eigenfunctions of one s alone."""
+
+    fixed_smoothness: float = 0.0
+
+
+class Radial(Protocol):
+    """An eigenvalue is that of one axis at the Euclidean norm of the index, and no product."""
+
+    is_radial: bool = True
 
 
 class Preasymptotic(Protocol):

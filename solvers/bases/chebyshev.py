@@ -5,11 +5,11 @@ Integration is against Lebesgue measure, as in the paper's experiment.
 
 import numpy as np
 
-from solvers.bases.trigonometric import TrigonometricBasis
+from solvers.bases.trigonometric import CosineBasis
 from solvers.numerics.arrays import Array
 
 
-class Chebyshev(TrigonometricBasis):
+class Chebyshev(CosineBasis):
     name = "chebyshev"
     has_arcsine_law = True
     integration_bound = np.pi
@@ -18,9 +18,6 @@ class Chebyshev(TrigonometricBasis):
     @property
     def domain(self) -> tuple[float, float]:
         return -1.0, 1.0
-
-    def peak(self, degrees: Array) -> Array:
-        return np.where(degrees > 0, 2.0, 1.0)
 
     def quantile(self, u: Array) -> Array:
         return -np.cos(np.pi * u)
@@ -36,10 +33,6 @@ class Chebyshev(TrigonometricBasis):
 
     def turns(self, x: Array) -> Array:
         return np.arccos(x) / (2 * np.pi)
-
-    def exponentials(self, ranks: Array) -> list[tuple[Array, Array]]:
-        amplitudes = np.where(ranks > 0, np.sqrt(0.5), 0.5)
-        return [(ranks, amplitudes), (-ranks, amplitudes)]
 
     def recurrence_arguments(self, x: Array) -> tuple[Array, Array]:
         return x, np.sqrt((1 - x) * (1 + x))

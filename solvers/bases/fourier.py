@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.bases.trigonometric import TrigonometricBasis
+from solvers.bases.trigonometric import Norm, TrigonometricBasis
 from solvers.errors import NotApplicable
 from solvers.numerics.arrays import Array
 from solvers.numerics.index_sets import frequencies
@@ -41,3 +41,13 @@ class Fourier(TrigonometricBasis):
         if not 2 <= j <= 3**d:
             raise NotApplicable("for the star norm it needs 2 <= j <= 3^d")
         return (1.26 / j) ** (1.83 * s / (4 + math.log2(d)))  # Krieg's
+
+
+class IsotropicFourier(Fourier):
+    """The eigenvalues (1 + |k|^2)^-s. On one axis they are those of the plain norm."""
+
+    is_radial = True
+
+    @property
+    def _norm(self) -> Norm:
+        return Fourier("plain")._norm

@@ -1,8 +1,8 @@
-"""What the Fourier and Chebyshev bases share: the norms, and sines and cosines."""
+"""What the bases of sines and cosines share: the norms, the recurrence and the kernel."""
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,16 @@ from solvers.numerics.arrays import Array
 from solvers.numerics.recurrence import Recurrence
 
 
-class _Greens(NamedTuple):
+class Greens(NamedTuple):
     """A kernel with the eigenvalues 1 / (offset + (scale k)^2), near a norm's own for s = 1."""
 
     offset: int
     scale: float
 
 
-class _Norm(NamedTuple):
+class Norm(NamedTuple):
     weight: Callable[[Array, float], Array]  # w(k)^2. The kernel's table takes it at complex k too
-    greens: _Greens
+    greens: Greens
     order_depends_on_s: bool = False
 
 
@@ -35,45 +35,60 @@ def _power_from_one(k: Array, scale: float, s: float) -> Array:
 
 
 _NORMS = {
-    "plain": _Norm(lambda k, s: (1 + k * k) ** s, _Greens(1, 1.0)),
-    "star": _Norm(
-        lambda k, s: 1 + (2 * np.pi * k) ** (2 * s), _Greens(1, 2 * np.pi), order_depends_on_s=True
+    "plain": Norm(lambda k, s: (1 + k * k) ** s, Greens(1, 1.0)),
+    "star": Norm(
+        lambda k, s: 1 + (2 * np.pi * k) ** (2 * s), Greens(1, 2 * np.pi), order_depends_on_s=True
     ),
-    "sharp": _Norm(lambda k, s: (1 + 2 * np.pi * k) ** (2 * s), _Greens(1, 2 * np.pi)),
-    "korobov": _Norm(lambda k, s: _power_from_one(k, 1.0, s), _Greens(0, 1.0)),
-    "max": _Norm(lambda k, s: _power_from_one(k, 2 * np.pi, s), _Greens(0, 2 * np.pi)),
+    "sharp": Norm(lambda k, s: (1 + 2 * np.pi * k) ** (2 * s), Greens(1, 2 * np.pi)),
+    "korobov": Norm(lambda k, s: _power_from_one(k, 1.0, s), Greens(0, 1.0)),
+    "max": Norm(lambda k, s: _power_from_one(k, 2 * np.pi, s), Greens(0, 2 * np.pi)),
 }
 
 
 class TrigonometricBasis(RecurrentBasis, Trigonometric):
     """Functions of an angle 2 pi t, where t = turns(x)."""
 
-    norms = tuple(_NORMS)
+    norms: ClassVar[tuple[str, ...]] = tuple(_NORMS)
+
+    @property
+    def _norm(self) -> Norm:
+        return _NORMS[str(self.norm)]
 
     def weight(self, degrees: Array, s: float) -> Array:
-        return _NORMS[str(self.norm)].weight(degrees, s)
+        return self._norm.weight(degrees, s)
 
     @property
     def order_depends_on_s(self) -> bool:
-        return _NORMS[str(self.norm)].order_depends_on_s
+        return self._norm.order_depends_on_s
 
     def recurrence(self, count: int) -> Recurrence:
         return Recurrence(np.ones((count, 4)), np.sqrt(2), emits_both=self.is_complex)
 
     def kernel(self, x: Array, s: float, power: int) -> AxisKernel:
-        return PeriodicKernel(_kernel_table(self, s, power), self.turns(x), not self.is_complex)
+        return PeriodicKernel(self.kernel_table(s, power), self.turns(x), not self.is_complex)
 
     def kernel_table(self, s: float, power: int) -> Array:
         return _kernel_table(self, s, power)
 
     def greens_eigenvalues(self, degrees: Array) -> Array:
-        offset, scale = _NORMS[str(self.norm)].greens
+        offset, scale = self._norm.greens
         return 1 / (offset + (scale * degrees) ** 2)
 
     def greens_function(self, x: Array, gamma: float) -> Semiseparable:
-        offset, scale = _NORMS[str(self.norm)].greens
+        offset, scale = self._norm.greens
         kernel = exponential if offset else bernoulli
         return kernel(self.turns(x), scale, gamma, not self.is_complex)
+
+
+class CosineBasis(TrigonometricBasis):
+    """1 and sqrt(2) cos(2 pi k t), for t from 0 to 1/2."""
+
+    def peak(self, degrees: Array) -> Array:
+        return np.where(degrees > 0, 2.0, 1.0)
+
+    def exponentials(self, ranks: Array) -> list[tuple[Array, Array]]:
+        amplitudes = np.where(ranks > 0, np.sqrt(0.5), 0.5)
+        return [(ranks, amplitudes), (-ranks, amplitudes)]
 
 
 @lru_cache(maxsize=2 * MAX_D)  # both powers for each axis; a table has 130 kB

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from solvers.bases.base import Basis
+from solvers.bases.capabilities import Analytic
 from solvers.bases.catalogue import BASES
 from solvers.errors import NotApplicable
 from solvers.functions.factor import (
@@ -21,7 +22,7 @@ from solvers.functions.values import checked_values
 from solvers.numerics.arrays import Array
 from solvers.numerics.scaling import norms
 from solvers.numerics.series import Term
-from solvers.spaces.space import Space
+from solvers.spaces.space import Space, joint_of
 from solvers.spaces.span import Span
 from solvers.spaces.weights import AxisWeight
 
@@ -205,9 +206,10 @@ class TensorFunction(Function):
         Traceback (most recent call last):
         solvers.errors.NotApplicable: the function vee belongs to the legendre basis, not to fourier
         """
-        if space.basis != self.basis:
+        if space.basis != self.basis or not space.is_product:
             raise NotApplicable(
-                f"the function {self.name} belongs to the {self.basis} basis, not to {space.basis}"
+                f"the function {self.name} belongs to the {self.basis} basis, not to "
+                f"{space.system.name}"
             )
 
     def samples(self, space: Space, points: Array) -> Array:
@@ -276,7 +278,8 @@ class TensorFunction(Function):
         Returns
         -------
         float
-            Infinite if the function is not in the space.
+            Infinite if the function is not in the space. A finite isotropic norm is not known, and
+            is NaN.
 
         Examples
         --------
@@ -285,6 +288,10 @@ class TensorFunction(Function):
         inf
         """
         signature = self._signature()
+        if space.system.offering(Analytic):  # coefficients that fall like a power have no such norm
+            return math.inf if self.decay < math.inf else math.nan
+        if joint_of(space):
+            return math.inf if self.decay - 2 * space.s <= 1 else math.nan
         return math.prod(_factor_norm(self, signature, space.system, w) for w in space.weights)
 
     def square_tails(self, basis: Basis, count: int, weight: Term, growth: float) -> Array:

@@ -18,13 +18,13 @@ import numpy as np
 from solvers.bases.capabilities import BeyondCube
 from solvers.functions.base import Projection
 from solvers.functions.cube import CubeFactor
-from solvers.functions.reference_points import LEAST_SIZE, fitting_nodes, integrates_by_own_measure
+from solvers.functions.reference_points import LEAST_SIZE, fitting_nodes, norms_serve_integrals
 from solvers.functions.residual import Replicates, Residual, standard_error
 from solvers.least_squares.problem import Problem
 from solvers.numerics.arrays import Array
 from solvers.numerics.scaling import norms, unit_of
 from solvers.spaces.space import Space
-from solvers.spaces.span import Span
+from solvers.spectral.eigenfunctions import Eigenfunctions
 
 # The points resolve f if the relative standard error of ||r|| is at most this, and if no single
 # point gives more than this share of ||r||^2 or of the integral of |r|.
@@ -71,12 +71,12 @@ def estimate_projection(
     f: Callable[[Array], Array], space: Space, m: int, size: int
 ) -> EstimatedProjection:
     """For f, which maps points of shape (N, d) to N values, with `size` points in each set."""
-    span, factor = space.span(m), _cube_factor(space.span(m))
+    span, factor = space.span(m), _cube_factor(space, m)
     coefficients, largest_term, noise = _reference_fit(f, space, m, size)
-    residual, fit_norm = Residual(f, span, coefficients, size), float(norms(coefficients))
+    residual, fit_norm = Residual(f, space, coefficients, size), float(norms(coefficients))
     if factor is not None:
         samplers, largest_term = [residual.on_cube], 0.0  # most of the fit's points are off it
-    elif integrates_by_own_measure(span.basis):
+    elif norms_serve_integrals(space):
         samplers = [residual.on_domain]
     else:
         samplers = [residual.on_domain, residual.for_integration]
@@ -87,8 +87,7 @@ def estimate_projection(
         for_errors, for_integrals = sets[0], sets[-1]
         remainder = _root_mean_square(for_errors.norms)
         norm = math.hypot(fit_norm, remainder)
-        harmless = min(_NOISE_OF_NORM * norm, _NOISE_OF_RESIDUAL * remainder)
-        is_noisy = noise > max(_NEGLIGIBLE * norm, harmless)
+        is_noisy = _is_noisy(noise, norm, remainder)
         doubt = 0.0
         if remainder > _NEGLIGIBLE * norm:
             # The fit's points are one more chance to meet a narrow peak.
@@ -125,6 +124,31 @@ def estimate_projection(
         reliable=reliable,
         noise=noise if is_noisy else 0.0,
     )
+
+
+def cloud_projection(
+    f: Callable[[Array], Array], points: Array, span: Eigenfunctions
+) -> Projection:
+    """On a cloud of points, shape (N, d), the measure is a finite sum, so nothing is estimated."""
+    values, functions = f(points), span.real_values(points)
+    coefficients = functions @ values / len(points)
+    residual = values - coefficients @ functions
+    norm, remainder = _root_mean_square(values), _root_mean_square(residual)
+    noise = _root_mean_square(f(points[::-1])[::-1] - values) / math.sqrt(2)
+    noise *= _is_noisy(noise, norm, remainder)
+    return Projection(
+        coefficients,
+        remainder,
+        residual.mean().item(),
+        integral_stderr=_ROUNDING * norm,
+        reliable=not noise,
+        noise=noise,
+    )
+
+
+def _is_noisy(noise: float, norm: float, remainder: float) -> bool:
+    harmless = min(_NOISE_OF_NORM * norm, _NOISE_OF_RESIDUAL * remainder)
+    return noise > max(_NEGLIGIBLE * norm, harmless)
 
 
 def _reference_fit(
@@ -169,8 +193,8 @@ def _leg(hypotenuse: Array, other: float) -> Array:
     return np.sqrt(np.maximum(hypotenuse - other, 0)) * np.sqrt(hypotenuse + other)
 
 
-def _cube_factor(span: Span) -> CubeFactor | None:
-    larger = span.basis.offering(BeyondCube)
+def _cube_factor(space: Space, m: int) -> CubeFactor | None:
+    span, larger = space.span(m), space.system.offering(BeyondCube)
     triangle = larger.cube_factor(max(span.indices.counts)) if larger else None
     return None if triangle is None else CubeFactor(triangle, span.indices)
 

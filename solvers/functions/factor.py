@@ -6,6 +6,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from solvers.bases.base import Basis
+from solvers.bases.capabilities import Unbounded
 from solvers.functions.values import checked_values
 from solvers.numerics.arrays import Array
 from solvers.numerics.scaling import norms
@@ -68,16 +69,18 @@ def series_integral(function: Factor, basis: Basis) -> float:
 
 def check_coefficients(function: Factor, basis: Basis) -> None:
     """Raise a ValueError if the first coefficients are not those of the factor."""
-    x = basis.quantile((np.arange(_CHECK_POINTS) + 0.5) / _CHECK_POINTS)
+    u = (np.arange(_CHECK_POINTS) + 0.5) / _CHECK_POINTS
+    x, density = basis.stable_law(u) if basis.offering(Unbounded) else (basis.quantile(u), 1.0)
     values = checked_values(function.name, function.factor(x.copy()) * np.ones(len(x)), x)
-    found = basis.values(x, CHECKED_RANKS) @ values / _CHECK_POINTS
+    found = basis.values(x, CHECKED_RANKS) @ (values / density) / _CHECK_POINTS
     if basis.is_complex:
         sines, cosines = found[1::2] * math.sqrt(0.5), found[2::2] * math.sqrt(0.5)
         found = np.append(found[0], np.stack([cosines + 1j * sines, cosines - 1j * sines], axis=1))
     degrees = basis.degrees(CHECKED_RANKS)
     given = function.coefficients(degrees)
     worst = np.abs(found - given).argmax()
-    if not abs(found - given)[worst] <= _CHECK_TOLERANCE * norms(values) / math.sqrt(len(x)):
+    norm = norms(values / np.sqrt(density)) / math.sqrt(len(x))
+    if not abs(found - given)[worst] <= _CHECK_TOLERANCE * norm:
         raise ValueError(
             f"the function {function.name} gives {given[worst]:.4g} as its coefficient of degree "
             f"{degrees[worst]:g}, but its factor has about {found[worst]:.3g}; "

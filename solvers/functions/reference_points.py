@@ -10,11 +10,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from solvers.bases.base import Basis
-from solvers.bases.capabilities import Local
-from solvers.nodes import streams
+from solvers.bases.capabilities import Local, Unbounded
+from solvers.nodes import squares, streams
 from solvers.nodes.base import Nodes
 from solvers.nodes.christoffel import ChristoffelNodes
-from solvers.nodes.cube import scrambling_seed
+from solvers.nodes.cube import from_cube, scrambling_seed
 from solvers.numerics.arrays import Array, blocks
 from solvers.spaces.space import Space
 from solvers.spaces.span import Span
@@ -51,6 +51,8 @@ def sobol_points(purpose: str, d: int, size: int, scramblings: Iterable[int]) ->
 def fitting_nodes(space: Space, m: int, size: int, stream: int) -> Nodes:
     """Weighted points on which least squares with m basis functions is stable."""
     span, basis = space.span(m), space.system
+    if not space.is_product:
+        return for_norms(space, m, sobol_points("reference", space.d, size, [stream]))
     stable = _stable_axes(span)
     peaks = [
         (basis.stable_peak if axis in stable else basis.peak)(basis.degrees(count))
@@ -58,17 +60,24 @@ def fitting_nodes(space: Space, m: int, size: int, stream: int) -> Nodes:
     ]
     # Small supports all get their share of Sobol points, however high the functions peak.
     if basis.offering(Local) or span.indices.products(peaks).sum() <= size:
-        return for_norms(span, sobol_points("reference", space.d, size, [stream]))
+        return for_norms(space, m, sobol_points("reference", space.d, size, [stream]))
     # Some function of the span lives where even that many points are unlikely to fall.
     rng = streams.generator("reference", space.d, size, stream)
     return ChristoffelNodes().sample(space, m, size, rng)
 
 
-def for_norms(span: Span, uniform: Array) -> Nodes:
+def for_norms(space: Space, m: int, uniform: Array) -> Nodes:
     """From points of the unit cube, shape (N, d), nodes for the basis's measure.
 
     The mean of scales^2 g(points) estimates the integral of g. `uniform` is overwritten.
     """
+    if not space.is_product:
+        return Nodes(from_cube(space, uniform).points, np.ones(len(uniform)))
+    span = space.span(m)
+    if space.system.offering(Unbounded):
+        # A residual has its mass where the functions have theirs, far beyond that of the measure.
+        rng = np.random.Generator(np.random.Philox(key=int(uniform[0, 0] * 2**52)))
+        return squares.mixture(span, len(uniform), rng, share=0.5)
     stable = _stable_axes(span)
     on_stable, densities = span.basis.stable_law(uniform[:, stable])
     for part in blocks(len(uniform), _BLOCK_COORDINATES // uniform.shape[1]):
@@ -77,9 +86,11 @@ def for_norms(span: Span, uniform: Array) -> Nodes:
     return Nodes(uniform, densities.prod(axis=1) ** -0.5)
 
 
-def integrates_by_own_measure(basis: Basis) -> bool:
-    """Whether the measure of integration is the one under which the basis is orthonormal."""
-    return bool(np.all(_density_table(basis) == 1))
+def norms_serve_integrals(space: Space) -> bool:
+    """Whether the points of `for_norms` are Sobol points under the measure of integration."""
+    if space.system.offering(Unbounded):
+        return False
+    return not space.is_product or bool(np.all(_density_table(space.system) == 1))
 
 
 def for_integrals(basis: Basis, uniform: Array) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ from solvers.nodes.base import Nodes
 from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.scaling import norms
 from solvers.operators.choice import make_operator
-from solvers.spaces.span import Span
+from solvers.spaces.space import Space
 
 REPLICATES = 16  # in one round
 
@@ -36,17 +36,20 @@ class Replicates(NamedTuple):
 
 
 class Residual:
-    """Samples f minus the function of `span` with these coefficients, `size` points a round."""
+    """Samples f minus the function with these coefficients, `size` points a round."""
 
     def __init__(
-        self, f: Callable[[Array], Array], span: Span, coefficients: Array, size: int
+        self, f: Callable[[Array], Array], space: Space, coefficients: Array, size: int
     ) -> None:
-        self._f, self._span, self._coefficients = f, span, coefficients
+        self._f, self._space, self._coefficients = f, space, coefficients
+        self._span = space.span(len(coefficients))
         self.replicate_size = size // REPLICATES
 
     def on_domain(self, round_: int) -> Replicates:
         """Under the basis's measure."""
-        nodes = reference_points.for_norms(self._span, self._uniform("norms", round_))
+        nodes = reference_points.for_norms(
+            self._space, self._span.size, self._uniform("norms", round_)
+        )
         assert nodes.scales is not None
         return self._sample(nodes.points, nodes.scales, nodes.scales**2)
 
@@ -63,7 +66,7 @@ class Residual:
 
     def _uniform(self, purpose: str, round_: int) -> Array:
         scramblings = range(round_ * REPLICATES, (round_ + 1) * REPLICATES)
-        d = self._span.indices.d
+        d = self._space.d
         return sobol_points(f"reference {purpose}", d, self.replicate_size, scramblings)
 
     def _sample(self, points: Array, scales: Array, weights: Array) -> Replicates:

@@ -7,10 +7,12 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 
+from solvers.bases.capabilities import Unbounded
 from solvers.functions.base import Function, Projection
-from solvers.functions.estimate import estimate_projection
+from solvers.functions.estimate import cloud_projection, estimate_projection
 from solvers.functions.reference_points import reference_size
 from solvers.functions.values import as_vector, checked_values
+from solvers.nodes.squares import check_drawable
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space
 
@@ -37,11 +39,17 @@ class UserFunction(Function):
 
     def project(self, space: Space, m: int, n: int) -> Projection:
         # Values of s share an estimate whenever their index sets are equal.
-        indices = hashlib.sha256(space.span(m).indices.ranks.tobytes()).digest()
+        indices = hashlib.sha256(space.span(m).labels.tobytes()).digest()
         size = reference_size(m, n)
         key = self._identity, space.system, space.d, indices, size
-        estimate = partial(estimate_projection, partial(self.samples, space), space, m, size)
-        return _cached(_Keyed(key, estimate))
+        f = partial(self.samples, space)
+        if space.cloud:
+            return _cached(
+                _Keyed(key, partial(cloud_projection, f, space.cloud.points, space.span(m)))
+            )
+        if space.system.offering(Unbounded):
+            check_drawable(space, m)
+        return _cached(_Keyed(key, partial(estimate_projection, f, space, m, size)))
 
     def norm(self, space: Space) -> float:
         return math.nan

@@ -23,35 +23,42 @@ _SUMMED_DIRECTLY = 16
 _LOCAL = np.polynomial.chebyshev.chebpts1(TERMS)  # where each piece is interpolated
 
 
-@cache
-def _interpolation_angles() -> tuple[Array, OscillatingTail]:
-    """Shape (pieces, TERMS). They are kept, as an anisotropic space needs a table for each axis."""
+def table_points() -> Array:
+    """The t at which a table interpolates, shape (pieces, TERMS). The last piece starts at 1/2."""
     pieces = np.arange(((_OCTAVES - 1) << _PIECE_BITS) + 2)
     edges = ((pieces + _FIRST_PIECE) << _SHIFT).view(np.float64)
-    angles = 2 * np.pi * (edges[:-1, None] + np.diff(edges)[:, None] * (_LOCAL + 1) / 2)
+    return edges[:-1, None] + np.diff(edges)[:, None] * (_LOCAL + 1) / 2
+
+
+@cache
+def _interpolation_angles() -> tuple[Array, OscillatingTail]:
+    """They are kept, as an anisotropic space needs a table for each axis."""
+    angles = 2 * np.pi * table_points()
     return angles, OscillatingTail(_SUMMED_DIRECTLY, angles)
 
 
 def tabulate(eigenvalue: Term, decay: float) -> Array:
-    """Polynomial coefficients for each piece of (0, 1/2], after one row for t = 0.
-
-    The eigenvalues fall like k^-decay. The shape is (pieces + 1, TERMS), lowest power first.
-    """
+    """The table for eigenvalues that fall like k^-decay."""
     angles, tail = _interpolation_angles()
     values = tail(eigenvalue)
     degrees = np.arange(_SUMMED_DIRECTLY - 1.0, 0, -1)
     for degree, factor in zip(degrees, eigenvalue(degrees), strict=True):
         values += factor * np.cos(degree * angles)
+    head = eigenvalue(np.arange(1.0, SMOOTH_FROM)).sum()
+    return table_of(2 * values, 2 * (head + smooth_tail(eigenvalue, SMOOTH_FROM, decay)))
 
+
+def table_of(values: Array, at_zero: float) -> Array:
+    """From a function's values at the `table_points`: polynomial coefficients for each piece of
+    (0, 1/2], after one row for t = 0. The shape is (pieces + 1, TERMS), lowest power first.
+    """
     # Only the small variation within a piece goes through the ill-conditioned monomial basis.
     means = values.mean(axis=1)
-    table = aligned_empty((len(angles) + 1, TERMS), np.float64)
+    table = aligned_empty((len(values) + 1, TERMS), np.float64)
     table[0] = 0
     table[1:] = np.linalg.solve(np.vander(_LOCAL, increasing=True), values.T - means).T
     table[1:, 0] += means
-    head = eigenvalue(np.arange(1.0, SMOOTH_FROM)).sum()
-    table[0, 0] = head + smooth_tail(eigenvalue, SMOOTH_FROM, decay)
-    table *= 2
+    table[0, 0] = at_zero
     return table
 
 

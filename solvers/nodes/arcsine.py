@@ -20,7 +20,8 @@ class ArcsineNodes(NodeType):
     def count(self, space: Space, n: int) -> int:
         if not space.system.has_arcsine_law:
             raise NotApplicable(
-                f"arcsine nodes are for the legendre and chebyshev bases, not for {space.basis}"
+                "arcsine nodes are for the legendre and chebyshev bases, "
+                f"not for {space.system.name}"
             )
         return n
 

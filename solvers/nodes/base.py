@@ -9,7 +9,7 @@ import numpy as np
 from solvers import costs
 from solvers.nodes import streams
 from solvers.numerics.arrays import EPSILON, Array
-from solvers.spaces.space import Space
+from solvers.spaces.space import Space, joint_of
 
 
 class Nodes(NamedTuple):
@@ -70,9 +70,9 @@ class Guarantee(NamedTuple):
 
 
 def unweighted_guarantee(space: Space, m: int) -> Guarantee:
-    span = space.span(m)
-    spectral = span.spectral_function
-    return Guarantee(spectral, span.peak_tail(space.weights), load=spectral)
+    span, joint = space.span(m), joint_of(space)
+    tail = joint.peak_tail(span) if joint else span.peak_tail(space.weights)
+    return Guarantee(span.spectral_function, tail, load=span.spectral_function)
 
 
 class NodeType(ABC):

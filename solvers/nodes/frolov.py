@@ -9,7 +9,7 @@ import numpy as np
 from solvers import costs
 from solvers.errors import NotApplicable
 from solvers.nodes.base import Nodes, NodeType
-from solvers.nodes.cube import from_cube
+from solvers.nodes.cube import check_cube, from_cube
 from solvers.numerics.arrays import Array, blocks
 from solvers.spaces.space import Space
 
@@ -31,6 +31,7 @@ class FrolovNodes(NodeType):
     deterministic = True
 
     def count(self, space: Space, n: int) -> int:
+        check_cube(space, self.name, every_axis=True)
         if not 2 <= space.d <= 10:
             raise NotApplicable(f"Frolov lattices are given for d = 2 to 10, and d = {space.d}")
         # Planning has to count the nodes, which takes as long as finding them.

@@ -5,17 +5,20 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.bases.capabilities import Restricted
 from solvers.errors import NotApplicable
 from solvers.nodes.base import Nodes, NodeType
+from solvers.nodes.cube import from_cube
 from solvers.numerics.arrays import Array
-from solvers.numerics.domain import into_domain, is_centred
+from solvers.numerics.domain import is_centred
+from solvers.spaces.points import placed
 from solvers.spaces.space import Space
 
 _BLURRED_GAP = 1e-12  # which a rounding of 1e-16 changes in a digit that a bracket may show
 
 
 def checked_points(points: ArrayLike, space: Space) -> Array:
-    """The points as a float array of shape (n, d), if `into_domain` finds them a place."""
+    """The points as a float array of shape (n, d), if `placed` finds them a place."""
     if np.ma.is_masked(points):
         raise ValueError("some nodes are masked; leave them out, as np.ma.compress_rows does")
     if np.iscomplexobj(points):
@@ -36,7 +39,7 @@ def checked_points(points: ArrayLike, space: Space) -> Array:
                 "those of the rounded nodes.",
                 stacklevel=2,
             )
-    checked = into_domain(checked, space.domain, space.system.is_periodic)
+    checked = placed(space.system, checked, space.is_periodic)
     low, high = space.domain
     outside = np.flatnonzero(~np.all((checked >= low) & (checked <= high), axis=1))
     if len(outside):
@@ -56,7 +59,10 @@ def points_and_mask(points: ArrayLike, space: Space) -> tuple[Array, Array]:
     masked: Array = np.ma.getmaskarray(given)
     if masked.ndim > 1:
         masked = np.asarray(masked.any(axis=1, keepdims=True))
-    return checked_points(np.where(masked, space.domain[0], given.data), space), masked.ravel()
+    stand_in = from_cube(space, np.full((1, space.d), 0.5)).points[0]
+    if given.shape[-1:] != (space.d,):
+        stand_in = stand_in[0]
+    return checked_points(np.where(masked, stand_in, given.data), space), masked.ravel()
 
 
 class GivenNodes(NodeType):
@@ -87,6 +93,11 @@ class GivenNodes(NodeType):
             raise NotApplicable(f"{self.name} has {columns} columns, and d = {space.d}")
         if rows < n:
             raise NotApplicable(f"{self.name} has {rows} nodes, fewer than n = {n}")
+        if own := space.system.offering(Restricted):
+            try:
+                own.placed(self.points[:n])
+            except ValueError as error:
+                raise NotApplicable(f"in {self.name}, {error}") from None
         return n
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:

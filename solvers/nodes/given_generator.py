@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.bases.capabilities import Unbounded
 from solvers.nodes.base import Nodes, NodeType
-from solvers.nodes.cube import from_cube
+from solvers.nodes.cube import check_cube, from_cube
 from solvers.numerics.domain import into_domain
 from solvers.spaces.space import Space
 
@@ -24,6 +25,10 @@ class GivenGenerator(NodeType):
     def stream_name(self) -> str:
         """By the function's own name, so that "points.py:draw" and the callable draw alike."""
         return f"draw:{self.name.rpartition(':')[2].strip()}"
+
+    def count(self, space: Space, n: int) -> int:
+        check_cube(space, self.name, every_axis=True)
+        return n
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
         # SciPy's engines spawn a generator of their own, which a keyed stream cannot do.
@@ -45,5 +50,10 @@ class GivenGenerator(NodeType):
             raise ValueError(
                 f"{self.name} gave the point {points[inside.argmin()].tolist()}, which is outside "
                 "the unit cube; the points are carried from there to the domain of the basis"
+            )
+        if space.system.offering(Unbounded) and (ends := ((points % 1) == 0).any(axis=1)).any():
+            raise ValueError(
+                f"{self.name} gave the point {points[ends.argmax()].tolist()}, on a face of the "
+                f"unit cube, which the {space.basis} basis carries to infinity"
             )
         return from_cube(space, points)

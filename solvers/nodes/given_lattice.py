@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.errors import NotApplicable
 from solvers.nodes.base import Nodes, NodeType
-from solvers.nodes.cube import from_rank_one
+from solvers.nodes.cube import check_cube, from_rank_one
 from solvers.nodes.generator_files import GeneratingVector
 from solvers.spaces.space import Space
 
@@ -27,6 +27,7 @@ class GivenLattice(NodeType):
         self.generator = vector
 
     def count(self, space: Space, n: int) -> int:
+        check_cube(space, self.name)
         components, full = self.generator
         if len(components) < space.d:
             raise NotApplicable(f"{self.name} has {len(components)} components, and d = {space.d}")

@@ -7,7 +7,7 @@ import numpy as np
 from solvers import costs
 from solvers.errors import NotApplicable
 from solvers.nodes.base import Nodes, NodeType
-from solvers.nodes.cube import from_cube
+from solvers.nodes.cube import check_cube, from_cube
 from solvers.nodes.generator_files import GeneratingMatrices
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space
@@ -31,6 +31,7 @@ class GivenNet(NodeType):
         self.generator = matrices
 
     def count(self, space: Space, n: int) -> int:
+        check_cube(space, self.name)
         if (axes := len(self.generator.columns)) < space.d:
             raise NotApplicable(f"{self.name} has {axes} matrices, and d = {space.d}")
         if n > self.generator.size:

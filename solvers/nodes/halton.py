@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers import costs
 from solvers.nodes.base import Nodes, NodeType
-from solvers.nodes.cube import from_cube, scrambling_seed
+from solvers.nodes.cube import check_cube, from_cube, scrambling_seed
 from solvers.numerics.clock import loading
 from solvers.spaces.space import Space
 
@@ -12,6 +12,10 @@ from solvers.spaces.space import Space
 class HaltonNodes(NodeType):
     name = "halton"
     depends_on_m = False
+
+    def count(self, space: Space, n: int) -> int:
+        check_cube(space, self.name)
+        return n
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
         with loading():

@@ -8,9 +8,10 @@ import numpy as np
 from scipy import fft
 
 from solvers import costs
+from solvers.bases.capabilities import Analytic
 from solvers.bases.fourier import Fourier
 from solvers.nodes.base import Nodes, NodeType
-from solvers.nodes.cube import from_rank_one
+from solvers.nodes.cube import check_cube, from_rank_one
 from solvers.numerics.arrays import EPSILON, Array
 from solvers.spaces.space import Space
 from solvers.spaces.weights import Weights
@@ -26,7 +27,8 @@ _RESOLVED = 1e-11
 class LatticeNodes(NodeType):
     """The size is the largest prime up to n.
 
-    The generating vector depends on it and d alone, unless the space has a gamma.
+    The generating vector depends on it and d alone, unless the space has a gamma and weights that
+    grow like powers.
     """
 
     name = "lattice"
@@ -34,11 +36,12 @@ class LatticeNodes(NodeType):
     rank_one = True
 
     def count(self, space: Space, n: int) -> int:
+        check_cube(space, self.name)
         return next((p for p in range(n, 1, -1) if _prime_factors(p) == [p]), 1)
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
         size = self.count(space, n)
-        if space.gamma is None:
+        if space.gamma is None or space.system.offering(Analytic) is not None:
             vector = generating_vector(size, space.d)
         else:
             norm = space.norm if space.norm in Fourier.norms else None

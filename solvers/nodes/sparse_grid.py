@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers import costs
 from solvers.nodes.base import Nodes, NodeType
-from solvers.nodes.cube import from_cube
+from solvers.nodes.cube import check_cube, from_cube
 from solvers.numerics.arrays import Array
 from solvers.numerics.index_sets import IndexSet
 from solvers.spaces.space import Space
@@ -22,6 +22,7 @@ class SparseGridNodes(NodeType):
     deterministic = True
 
     def count(self, space: Space, n: int) -> int:
+        check_cube(space, self.name, every_axis=True, faces=True)
         return _sizes(space, n)[-1]
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:

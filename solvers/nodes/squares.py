@@ -6,8 +6,9 @@ import numpy as np
 
 from solvers import costs
 from solvers.bases.base import Basis
-from solvers.bases.capabilities import Local
+from solvers.bases.capabilities import DrawsSquares, Unbounded
 from solvers.errors import NotApplicable
+from solvers.nodes.base import Nodes
 from solvers.numerics.arrays import Array, blocks
 from solvers.spaces.space import Space
 from solvers.spaces.span import Span
@@ -24,7 +25,14 @@ _CHECKED_SIZE = 2**12  # of a span. Higher ranks are checked when they are drawn
 
 def check_drawable(space: Space, m: int) -> None:
     """Raise NotApplicable if `draw_squares` cannot serve the first of m functions."""
-    if not space.system.offering(Local):
+    if unbounded := space.system.offering(Unbounded):
+        most = unbounded.most_degree(space.d)
+        if (degree := int(space.span(m).degrees.max())) > most:
+            raise NotApplicable(
+                f"the square of a function of degree {degree} has its mass where the "
+                f"{space.basis} basis overflows; these nodes serve the degrees up to {most}"
+            )
+    if space.is_product and not space.system.offering(DrawsSquares):
         count = max(space.span(min(m, _CHECKED_SIZE)).indices.counts)
         _stable_peaks(space.system, np.arange(count))
 
@@ -43,15 +51,15 @@ def _stable_peaks(basis: Basis, ranks: Array) -> Array:
 
 def draw_squares(basis: Basis, ranks: Array, rng: np.random.Generator) -> Array:
     """For each rank r, a point with the density eta_r^2."""
-    if local := basis.offering(Local):
-        return local.draw_squares(ranks.ravel(), rng).reshape(ranks.shape)
+    if own := basis.offering(DrawsSquares):
+        return own.draw_squares(ranks.ravel(), rng).reshape(ranks.shape)
     return by_rejection(basis, ranks, rng)[0]
 
 
 def draw_seconds(space: Space, n: int, entries: int) -> float:
     """For n nodes of a mixture whose density takes this many squares and table entries a node."""
-    local = space.system.offering(Local)
-    coordinate = 4 * local.point_operations if local else 300
+    own = space.system.offering(DrawsSquares)
+    coordinate = 4 * own.point_operations if own else 300
     return 250 * costs.CALL + n * (coordinate * space.d + 3 * entries) * costs.ELEMENT
 
 
@@ -103,7 +111,7 @@ def squared_tables(
     span: Span, points: Array, counts: Sequence[int]
 ) -> Iterator[tuple[slice, list[Array]]]:
     """For a few nodes at a time, the squares of the first counts[j] functions on each axis j."""
-    size = max(_LEAST_NODES, TABLE_ENTRIES // (span.size + sum(counts)))
+    size = max(_LEAST_NODES, TABLE_ENTRIES // (span.indices.hull.size + sum(counts)))
     for part in blocks(len(points), min(size, _MOST_NODES)):
         tables = map(span.basis.values, points[part].T, counts)
         yield part, [np.square(table) for table in tables]
@@ -111,7 +119,30 @@ def squared_tables(
 
 def table_bytes(span: Span, counts: Sequence[int]) -> int:
     """The memory for the tables, and for the products that are formed of them."""
-    return 48 * max(TABLE_ENTRIES, _LEAST_NODES * (span.size + sum(counts)))
+    return 48 * max(TABLE_ENTRIES, _LEAST_NODES * (span.indices.hull.size + sum(counts)))
+
+
+def in_range(basis: Basis, points: Array) -> tuple[Array, Array]:
+    """The points with the origin for those at which the basis overflows, and a mask of the others.
+
+    So far out, the kept functions vanish against the density, and a node gets the weight 0.
+    """
+    unbounded = basis.offering(Unbounded)
+    inside = unbounded.in_range(points) if unbounded else np.ones(len(points), dtype=bool)
+    return np.where(inside[:, None], points, 0.0), inside
+
+
+def mixture(span: Span, n: int, rng: np.random.Generator, share: float = 1.0) -> Nodes:
+    """Nodes whose density is `share` times the mean square of the span. The rest is uniform, and
+    needs a basis with a constant.
+    """
+    choices = rng.random(n) / share
+    ranks = uniform_ranks(span, np.where(choices < 1, choices, 0))
+    points = draw_squares(span.basis, ranks, rng)
+    density, (near, inside) = np.empty(n), in_range(span.basis, points)
+    for part, tables in squared_tables(span, near, span.indices.counts):
+        density[part] = mean_square(span, tables)
+    return Nodes(points, inside * (share * density + (1 - share)) ** -0.5)
 
 
 def uniform_ranks(span: Span, u: Array) -> Array:

@@ -26,6 +26,8 @@ class SubsampledNodes(NodeType):
     name = "subsampled"
 
     def check(self, space: Space, m: int, n: int) -> None:
+        if m >= n:
+            raise NotApplicable(f"subsampling needs m < n, and m = n = {n}")
         size = _pool_size(m, n)
         _POOL.check(space, m, size)
         if size * m > MAX_DENSE_ENTRIES:

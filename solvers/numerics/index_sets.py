@@ -16,6 +16,11 @@ MOST_WEIGHT = 1e290  # of an index in a set
 _MOST_LISTED = 2**20  # products among which a threshold is picked; beyond, it is bisected
 
 
+def ranks_of(frequencies: Array) -> Array:
+    """The inverse of `frequencies`."""
+    return 2 * np.abs(frequencies) - (frequencies < 0)
+
+
 def frequencies(ranks: Array) -> Array:
     """The frequencies 0, -1, 1, -2, 2, ... of a two-sided basis."""
     return np.where(ranks % 2, -((ranks + 1) // 2), ranks // 2)
@@ -26,7 +31,7 @@ def _starts(fan: Array) -> Array:
     return np.cumsum(fan) - fan
 
 
-def _children(fan: Array) -> tuple[Array, Array]:
+def children(fan: Array) -> tuple[Array, Array]:
     """The parent and the rank of every child, given how many children each parent has."""
     parents = np.repeat(np.arange(len(fan)), fan)
     return parents, np.arange(len(parents)) - _starts(fan)[parents]
@@ -43,6 +48,12 @@ class IndexSet:
         self.d = len(fans)
         self.size = int(self.fans[-1].sum())
         self.counts = [int(fan.max()) for fan in self.fans]  # ranks in use on each axis
+        self.holes: Array = np.zeros(0, dtype=bool)  # a mask on `hull`, or empty
+
+    @property
+    def hull(self) -> "IndexSet":
+        """The least lower set that holds it: itself, unless a subclass has holes."""
+        return self
 
     @cached_property
     def ranks(self) -> Array:
@@ -50,7 +61,7 @@ class IndexSet:
         ranks = np.empty((self.d, self.size), dtype=np.int32)
         ancestors = np.arange(self.size)
         for axis in reversed(range(self.d)):
-            parents, own = _children(self.fans[axis])
+            parents, own = children(self.fans[axis])
             ranks[axis] = own[ancestors]
             ancestors = parents[ancestors]
         return ranks.T
@@ -69,7 +80,7 @@ class IndexSet:
         products = np.ones((1, *factors[0].shape[1:]))
         yield products
         for fan, factor in zip(self.fans, factors, strict=True):
-            parents, ranks = _children(fan)
+            parents, ranks = children(fan)
             products = products[parents] * factor[ranks]
             yield products
 
@@ -103,7 +114,7 @@ class IndexSet:
         twins = np.zeros(1, dtype=np.int64)  # for each new prefix, the old one with no plus sign
         for fan in self.fans:
             fans.append(fan[twins] | 1)
-            parents, ranks = _children(fans[-1])
+            parents, ranks = children(fans[-1])
             twins = _starts(fan)[twins[parents]] + np.maximum((ranks - 1) | 1, 0)
         larger = IndexSet(fans)
         return self if larger.size == self.size else larger
@@ -130,7 +141,7 @@ def least_weight(weights: Sequence[Array], size: int, two_sided: bool, tie: floa
         fan[order] += np.clip(size - fan.sum() - _starts(tied[order]), 0, tied[order])
         fans.append(fan.astype(np.int32))
 
-        parents, ranks = _children(fan)
+        parents, ranks = children(fan)
         products = products[parents] * weight[ranks]
         first_place = np.empty_like(fan)
         first_place[order] = _starts(fan[order])
@@ -160,7 +171,7 @@ def _threshold(products: Array, weight: Array, size: int) -> float:
         fan = np.searchsorted(products, high / usable, side="right")
         fan = np.minimum(fan, size // np.arange(1, len(usable) + 1))
         if size <= fan.sum() <= _MOST_LISTED:
-            ranks, prefixes = _children(fan)
+            ranks, prefixes = children(fan)
             return float(np.partition(usable[ranks] * products[prefixes], size - 1)[size - 1])
     while low < (middle := np.sqrt(low) * np.sqrt(high)) < high:
         low, high = (low, middle) if count(middle) >= size else (middle, high)
@@ -171,7 +182,7 @@ def _without_dead_ends(fans: list[Array]) -> list[Array]:
     """Drop the prefixes that were among the best in few dimensions but not in all."""
     for axis in range(len(fans) - 1, 0, -1):
         alive = fans[axis] > 0
-        parents, _ = _children(fans[axis - 1])
+        parents, _ = children(fans[axis - 1])
         fans[axis - 1] = np.bincount(parents[alive], minlength=len(fans[axis - 1]))
         fans[axis] = fans[axis][alive]
     return fans

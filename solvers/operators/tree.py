@@ -38,6 +38,11 @@ class _Tree(NamedTuple):
 _TREES: WeakKeyDictionary[Span, tuple[Array, _Tree]] = WeakKeyDictionary()
 
 
+def _has_tree(span: Span) -> bool:
+    """In a set with holes, a function may lack its parent."""
+    return span.basis.offering(Recurrent) is not None and span.indices.hull is span.indices
+
+
 def _grow_tree(span: Span) -> tuple[Array, _Tree]:
     """The order of the functions in the tree, and the tree."""
     parents, rows = span.factorisation
@@ -78,7 +83,7 @@ class TreeOperator(RealOperator[Span]):
 
     @staticmethod
     def seconds(span: Span, n: int, lattice: bool) -> float:
-        if not span.basis.offering(Recurrent):
+        if not _has_tree(span):
             return np.inf
         symmetric = span.symmetric
         vectors = 1 if symmetric is span else 2
@@ -87,7 +92,7 @@ class TreeOperator(RealOperator[Span]):
 
     @classmethod
     def accurate_seconds(cls, span: Span, n: int, lattice: bool) -> float:
-        if not span.basis.offering(Recurrent):
+        if not _has_tree(span):
             return np.inf
         entries = 1.125 * span.symmetric.size + 3 * sum(span.symmetric.indices.counts)
         return 200 * costs.CALL + n * entries * costs.STREAMED

@@ -12,6 +12,7 @@ from scipy import fft
 
 from solvers import costs
 from solvers.bases.base import Basis
+from solvers.bases.capabilities import Analytic
 from solvers.numerics.arrays import EPSILON, Array
 from solvers.numerics.lazy import lazy
 from solvers.numerics.scaling import norms
@@ -37,6 +38,8 @@ def _axis_sums(basis: Basis, weight: AxisWeight, n: int, power: int) -> tuple[Ar
     the terms that underflow.
     """
 
+    decay = math.inf if basis.offering(Analytic) else 2 * weight.s * power
+
     def eigenvalues(degrees: Array) -> Array:
         return basis.eigenvalue(degrees, weight.s) ** power
 
@@ -45,7 +48,7 @@ def _axis_sums(basis: Basis, weight: AxisWeight, n: int, power: int) -> tuple[Ar
             return eigenvalues(first + n * multiples)
 
         head = term(np.arange(1.0, SMOOTH_FROM))[::-1].sum()
-        return float(head + smooth_tail(term, SMOOTH_FROM, 2 * weight.s * power))
+        return float(head + smooth_tail(term, SMOOTH_FROM, decay))
 
     def logarithm(firsts: Array) -> Array:
         return np.log([from_n_on(first) / least for first in firsts])

@@ -1,20 +1,38 @@
 """The order of the basis functions by weight, and the spans that it gives."""
 
+import hashlib
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.bases.base import Basis
+from solvers.bases.capabilities import Radial
 from solvers.errors import NotApplicable
 from solvers.numerics.arrays import EPSILON
-from solvers.numerics.index_sets import least_weight
+from solvers.numerics.chosen_sets import union
+from solvers.numerics.index_sets import IndexSet, least_weight
 from solvers.spaces.span import Span
 from solvers.spaces.weights import Weights
 
 # Weights this close are equal but for rounding, where the axes differ in s or have a gamma.
 _UNLIKE_AXES_TIE = 1e-13
 _SMALL_SPAN = 2**18  # m d
+# The exponential of this times |k|^2 is a product that has the order of |k|, and does not overflow.
+_RADIAL_RATE = 2.0**-16
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """The functions of a fit, where they are not the first."""
+
+    span: Span = field(compare=False)
+    digest: bytes
+
+    @classmethod
+    def of(cls, basis: Basis, indices: IndexSet) -> "Chosen":
+        return cls(Span(basis, indices), hashlib.sha256(indices.ranks.tobytes()).digest())
 
 
 class Ordering(NamedTuple):
@@ -27,6 +45,19 @@ class Ordering(NamedTuple):
         # Large spans have a cache of their own, so that few are held.
         return (_small_span if m * len(self.weights) <= _SMALL_SPAN else _large_span)(self, m)
 
+    def near(self, size: int, chosen: Chosen | None) -> Span:
+        """`Spectral.span`: a set that is larger than the chosen one holds it."""
+        if chosen is None or size < chosen.span.size:
+            return self.span(size)
+        return chosen.span if size == chosen.span.size else _with_chosen(self, size, chosen)
+
+
+@lru_cache(maxsize=24)
+def _with_chosen(ordering: Ordering, size: int, chosen: Chosen) -> Span:
+    first = ordering.span(size)
+    both = union(first.indices, chosen.span.indices.hull)
+    return first if both is first.indices else Span(ordering.basis, both)
+
 
 def _build_span(ordering: Ordering, m: int) -> Span:
     basis, weights = ordering
@@ -34,6 +65,8 @@ def _build_span(ordering: Ordering, m: int) -> Span:
     distinct = {}
     for weight in set(weights):
         squares = weight.squared_weights(basis, degrees)
+        if basis.offering(Radial) and len(weights) > 1:
+            squares = np.exp(np.minimum(_RADIAL_RATE * degrees**2, 700))
         # A gamma that ties with the constant may be rounded to just below it.
         distinct[weight] = np.maximum(squares, squares[0])
     # Equal weights differ by the rounding of their products, and of the exponents if those differ.

@@ -15,6 +15,8 @@ from solvers.spaces.weights import AxisWeight, Weights
 
 def peak_tail(basis: Basis, indices: IndexSet, weights: Weights) -> float:
     """The paper's T: the supremum of sum lambda_k |eta_k(x)|^2 outside the set."""
+    if basis.peak_growth == np.inf:
+        return np.inf
     axes = list(zip(weights, indices.counts, strict=True))
     distinct = {axis: _left_out(basis, *axis) for axis in set(axes)}
     factors, tails = zip(*(distinct[axis] for axis in axes), strict=True)

@@ -1,44 +1,69 @@
-"""Tensor-product spaces of mixed smoothness."""
+"""The spaces in which errors are measured."""
 
+import copy
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.bases.base import Basis
-from solvers.bases.catalogue import BASES
+from solvers.bases.capabilities import Analytic, Radial
 from solvers.errors import NotApplicable
 from solvers.limits import MAX_D, MAX_M, MAX_S, MAX_TRACE, MIN_EIGENVALUE
 from solvers.numerics.arrays import Array
-from solvers.numerics.domain import into_domain
+from solvers.numerics.index_sets import IndexSet
 from solvers.spaces.axis_kernels import kernel_matrix
-from solvers.spaces.ordering import Ordering
-from solvers.spaces.span import Span
-from solvers.spaces.weights import AxisWeight, Weights, axis_gammas, check_gamma, normal_gamma
+from solvers.spaces.catalogue import check_smoothness, settled
+from solvers.spaces.cloud import Cloud
+from solvers.spaces.isotropic import isotropic
+from solvers.spaces.joint import Joint, NoAxes, OwnDomain
+from solvers.spaces.ordering import Chosen, Ordering
+from solvers.spaces.points import placed
+from solvers.spaces.sphere import sphere
+from solvers.spaces.weights import (
+    AxisWeight,
+    Weights,
+    axis_gammas,
+    check_gamma,
+    normal_factors,
+    normal_gamma,
+)
+
+_OPTIONS = ("norm", "anisotropy", "order", "gamma", "length", "points")
+_ANALYTIC_UNIT = 2.0**-10  # the s that orders exponential weights: few of those overflow
 
 
 @dataclass(frozen=True)
 class Space:
-    """The d-fold tensor product of a basis, with the weights of smoothness s > 1/2.
+    """A reproducing kernel Hilbert space of smoothness s, with a probability measure.
 
-    The squared norm of f is the sum of |c_k|^2 / lambda_k over its coefficients c_k. The eigenvalue
-    lambda_k is a product over the axes. Axis j gives 1 for the constant, and otherwise
-    gamma_j / w(k_j)^2, with the weight w of the basis. The singular numbers are sqrt(lambda_k).
+    The squared norm of f is the sum of |c_k|^2 / lambda_k over its coefficients c_k. The singular
+    numbers are sqrt(lambda_k). Most spaces are tensor products, whose eigenvalue lambda_k is a
+    product over the axes. Axis j gives 1 for the constant, and otherwise gamma_j / w(k_j)^2, with
+    the weight w of the basis. The others are the isotropic spaces, the sphere, and a kernel on a
+    cloud of points.
 
     Parameters
     ----------
     d : int
-        The dimension, from 1 to 256.
+        The number of coordinates, from 1 to 256. The sphere has 3.
     s : float
-        The smoothness, above 1/2 and up to 50.
-    basis : str
-        "fourier", "chebyshev", "legendre", "wavelet", or the name of a registered `Basis`.
+        The smoothness, above 1/2 and up to 50. It is 1 or 2 for "sobolev", above 1 for "sphere",
+        above d/2 for "isotropic" and "matern", and from 0.001 on for "exponential". Other kernels
+        on a cloud do not depend on it.
+    basis : str or callable
+        "fourier", "chebyshev", "legendre", "wavelet", "sobolev", "hermite", "sphere", or the name
+        of a registered `Basis`. On a cloud it is "matern", "gaussian", or a kernel that maps points
+        of the shapes (p, d) and (q, d) to the shape (p, q), given as a callable or "file.py:name".
     norm : str, optional
         For "fourier" and "chebyshev": "plain" (the default), "star", "sharp", "korobov" or "max".
+        For "fourier" also "isotropic". For those two, "legendre" and "hermite" also "exponential".
     anisotropy : "log2" or sequence of float, optional
         A factor on s for each axis. "log2" gives s_j = s log2(j + 1).
     order : int, optional
@@ -46,11 +71,18 @@ class Space:
     gamma : float, sequence of float or str, optional
         The product weights: one for all axes, one for each, or "j^-a" or "q^j" with numbers for a
         and q, and j from 1. No gamma_j may exceed w(1)^2. Wavelets take none.
+    length : float, optional
+        The length scale of "matern" and "gaussian"; by default 1.
+    points : array_like of shape (N, d), or path, optional
+        The cloud of a kernel, with at most 10 000 points. Its eigenproblem is solved at first use.
 
     Raises
     ------
+    NotApplicable
+        If d or s does not suit the space.
     ValueError
-        If an argument is out of range, or does not suit the basis.
+        If an argument is out of range, or does not suit the basis. A kernel that is not symmetric
+        or not positive definite raises it at first use.
 
     Examples
     --------
@@ -60,48 +92,46 @@ class Space:
     [[0, 0], [0, -1], [-1, 0], [1, 0], [-2, 0]]
     >>> space.sigma(3)
     0.5
+    >>> Space(3, s=2, basis="sphere").sigma(9) == 1 / 13
+    True
     """
 
     d: int
     s: float = 1.0
-    basis: str = "fourier"
+    basis: str | Callable[[Array, Array], Array] = field(default="fourier", hash=False)
     norm: str | None = None
     anisotropy: str | Sequence[float] | None = None
     order: int | None = None
     gamma: float | str | Sequence[float] | None = None
-    system: Basis = field(init=False, repr=False)
+    length: float | None = None
+    points: ArrayLike | os.PathLike[str] | None = field(default=None, compare=False)
+    system: Basis = field(init=False)
+    cloud: Cloud | None = field(default=None, init=False, compare=False)  # `system` has its key
+    chosen: Chosen | None = field(default=None, init=False)  # see `with_indices`
 
     def __post_init__(self) -> None:
         if not isinstance(self.d, Integral) or not 1 <= self.d <= MAX_D:
             raise ValueError(f"d = {self.d!r}: use a whole number from 1 to {MAX_D}")
-        if not isinstance(self.s, Real) or not 0.5 < self.s <= MAX_S:
-            raise ValueError(f"s = {self.s!r}: use a number above 1/2, up to {MAX_S:g}")
-        system = BASES.look_up(self.basis).configured(self.norm, self.order)
-        settled = {"d": int(self.d), "s": float(self.s), "system": system}
-        settled |= {"norm": system.norm, "order": system.order, "anisotropy": self._factors()}
-        vars(self).update(settled)
-        if min(self.smoothness) <= 0.5:
+        if not isinstance(self.s, Real) or not 0 < self.s <= MAX_S:
             raise ValueError(
-                f"anisotropy = {self.anisotropy!r} with s = {self.s:g} gives an axis the "
-                f"smoothness {min(self.smoothness):g}; every axis needs more than 1/2"
+                f"s = {self.s!r}: use a number above 1/2, up to {MAX_S:g}; the exponential norm "
+                "takes a smaller positive one too"
             )
+        vars(self).update(d=int(self.d), s=float(self.s))
+        options = {key: getattr(self, key) for key in _OPTIONS}
+        vars(self).update(settled(self.d, self.s, self.basis, options))
+        vars(self)["anisotropy"] = normal_factors(self.anisotropy, self.d)
+        check_smoothness(self.system, self.s, min(self.smoothness), self.anisotropy)
         if self.gamma is not None:
             gamma = normal_gamma(self.gamma)
             vars(self)["gamma"] = gamma[: self.d] if isinstance(gamma, tuple) else gamma
-            check_gamma(system, self.weights, gamma)
+            check_gamma(self.system, self.weights, gamma)
 
-    def _factors(self) -> str | tuple[float, ...] | None:
-        given = self.anisotropy
-        if given is None or (isinstance(given, str) and given == "log2"):
-            return given
-        factors = np.asarray(given)
-        if factors.ndim != 1 or factors.dtype.kind not in "iuf" or len(factors) < self.d:
-            raise ValueError(
-                f'anisotropy = {given!r}: use "log2", or a factor for each of the {self.d} axes'
-            )
-        if not np.all((factors > 0) & np.isfinite(factors)):
-            raise ValueError(f"anisotropy = {given!r}: the factors must be positive and finite")
-        return tuple(map(float, factors[: self.d]))
+    def __repr__(self) -> str:
+        shown = ["d", "s", "basis", *_OPTIONS[:4]] + ["length"] * (self.length is not None)
+        entries = [f"{key}={getattr(self, key)!r}" for key in shown]
+        entries += [f"points=<{len(self.cloud.points)} points>"] if self.cloud else []
+        return f"Space({', '.join(entries)})"
 
     @cached_property
     def axis_factors(self) -> tuple[float, ...]:
@@ -123,17 +153,28 @@ class Space:
 
     @property
     def domain(self) -> tuple[float, float]:
-        """The interval of each axis."""
+        """The interval that holds each coordinate."""
         return self.system.domain
+
+    @property
+    def is_product(self) -> bool:
+        """Whether the basis is a tensor product. It is, but on the sphere and on a cloud."""
+        return not isinstance(self.system, NoAxes)
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether the domain is a torus."""
+        return self.system.is_periodic
 
     @cached_property
     def ordering(self) -> Ordering:
         """A key that is equal for spaces with the same index sets, such as all s of most norms."""
-        if self.d == 1:
-            return Ordering(self.system, (AxisWeight(1.0),))
+        unit = _ANALYTIC_UNIT if self.system.offering(Analytic) else 1.0
+        if self.d == 1 or not self.is_product:
+            return Ordering(self.system, (AxisWeight(unit),))
         if self.system.order_depends_on_s or any(weight.gamma != 1 for weight in self.weights):
             return Ordering(self.system, self.weights)
-        return Ordering(self.system, tuple(map(AxisWeight, self.axis_factors)))
+        return Ordering(self.system, tuple(AxisWeight(unit * f) for f in self.axis_factors))
 
     def axis_eigenvalues(self, axis: int, degrees: ArrayLike) -> Array:
         """The eigenvalues of one axis, with its gamma.
@@ -156,7 +197,7 @@ class Space:
         """
         return self.weights[axis].eigenvalues(self.system, np.abs(np.asarray(degrees, dtype=float)))
 
-    def span(self, m: int) -> Span:
+    def span(self, m: int) -> Any:
         """The m basis functions of least weight, in the form in which the solvers take them.
 
         Parameters
@@ -166,14 +207,15 @@ class Space:
 
         Returns
         -------
-        Span
+        Eigenfunctions
+            A `Span`, if the basis is a tensor product.
 
         Raises
         ------
         ValueError
             If m is not a whole number from 1 to 4e7.
         NotApplicable
-            If their weights overflow.
+            If their weights overflow, or a cloud has fewer above rounding.
 
         Examples
         --------
@@ -182,7 +224,13 @@ class Space:
         """
         if not isinstance(m, Integral) or not 1 <= m <= MAX_M:
             raise ValueError(f"m = {m!r}: use a whole number from 1 to {MAX_M}")
-        return self.ordering.span(int(m))
+        if own := own_domain(self):
+            return own.first(int(m))
+        return (
+            self.chosen.span
+            if self.chosen and m == self.chosen.span.size
+            else self.ordering.span(int(m))
+        )
 
     def usable_size(self, m: int) -> int:
         """The number of basis functions that a trial takes if it is asked for m.
@@ -221,7 +269,8 @@ class Space:
         -------
         ndarray of int, shape (m, d)
             Frequencies for "fourier", and otherwise the numbers of the functions from 0. They are
-            in the order of the columns of `matrix`, which is not that of their weights.
+            in the order of the columns of `matrix`, which is not that of their weights. The
+            sphere has two columns, the degree and the order, and a cloud has one.
 
         Examples
         --------
@@ -248,7 +297,9 @@ class Space:
         >>> Space(1, s=2).sigma(3)
         0.2
         """
-        return math.sqrt(self.span(m).next_eigenvalue(self.weights))
+        if self.cloud and isinstance(m, Integral):
+            self.cloud.check_fit(int(m))
+        return left_out_sigma(with_indices(self, None), m)
 
     def tail(self, m: int) -> float:
         """The sum of the squares of the singular numbers that m basis functions leave out.
@@ -267,7 +318,8 @@ class Space:
         >>> round(Space(1, norm="korobov").tail(1), 9)  # pi^2 / 3
         3.289868134
         """
-        return self.span(m).tail(self.weights)
+        joint = joint_of(self)
+        return joint.tail(self.span(m)) if joint else self.span(m).tail(self.weights)
 
     def is_representable(self, m: int) -> bool:
         """Whether the eigenvalues around the m-th are within floating-point range.
@@ -286,6 +338,8 @@ class Space:
         >>> Space(1, s=50).is_representable(10), Space(1, s=50).is_representable(1000)
         (True, False)
         """
+        if joint := joint_of(self):
+            return joint.reaches(m) and joint.usable_size(m) == m
         degree = np.array([m + 1.0])
         if any(w.eigenvalues(self.system, degree)[0] > MIN_EIGENVALUE for w in set(self.weights)):
             return True  # one axis alone has enough large ones
@@ -322,6 +376,7 @@ class Space:
         if points.shape[-1:] != (self.d,):
             raise ValueError(f"points of shape {points.shape}: the last axis must be d = {self.d}")
         span = self.span(m)
+        points = points if self.is_product else placed(self.system, points)
         real = span.real_values(points.reshape(-1, self.d)).T
         return span.times_u(real).reshape(*points.shape[:-1], m)
 
@@ -357,30 +412,64 @@ class Space:
         >>> space.kernel([[0.0]], [[0.0], [0.5]]).round(6)
         array([[2.644934, 0.177533]])
         """
-        first, second = self._points("x", x), self._points("y", y)
+        first, second = _points(self, "x", x), _points(self, "y", y)
         rows, columns = first.reshape(-1, self.d), second.reshape(-1, self.d)
         with np.errstate(over="ignore", invalid="ignore"):
-            matrix = kernel_matrix(self.system, self.weights, rows, columns)
+            if (joint := joint_of(self)) and len(rows) and len(columns):
+                matrix = joint.formula(rows, columns) + joint.has_constant
+            else:
+                matrix = kernel_matrix(self.system, self.weights, rows, columns)
         if not np.isfinite(matrix).all():
             raise _overflow(self)
         return matrix.reshape(first.shape[:-1] + second.shape[:-1])
 
-    def _points(self, name: str, given: ArrayLike) -> Array:
-        points = np.asarray(given)
-        if points.dtype.kind not in "iuf" or np.ma.is_masked(given):
-            raise ValueError(f"{name} must hold real numbers, none of them masked")
-        if self.d == 1 and points.ndim < 2:
-            points = points[..., None]
-        if points.shape[-1:] != (self.d,):
-            raise ValueError(f"{name} has shape {points.shape}; d = {self.d} needs (n, {self.d})")
-        points = into_domain(points.astype(np.float64), self.domain, self.system.is_periodic)
-        low, high = self.domain
-        if (outside := points[~((points >= low) & (points <= high))]).size:
-            raise ValueError(
-                f"{name} has the coordinate {outside[0]:g}, outside the domain "
-                f"[{low:g}, {high:g}] of the {self.basis} basis"
-            )
-        return points
+
+def _points(space: Space, name: str, given: ArrayLike) -> Array:
+    points = np.asarray(given)
+    if points.dtype.kind not in "iuf" or np.ma.is_masked(given):
+        raise ValueError(f"{name} must hold real numbers, none of them masked")
+    if space.d == 1 and points.ndim < 2:
+        points = points[..., None]
+    if points.shape[-1:] != (space.d,):
+        raise ValueError(f"{name} has shape {points.shape}; d = {space.d} needs (n, {space.d})")
+    points = placed(space.system, points.astype(np.float64), space.is_periodic)
+    low, high = space.domain
+    if (outside := points[~((points >= low) & (points <= high))]).size:
+        raise ValueError(
+            f"{name} has the coordinate {outside[0]:g}, outside the domain "
+            f"[{low:g}, {high:g}] of the {space.basis} basis"
+        )
+    return points
+
+
+def own_domain(space: Space) -> OwnDomain | None:
+    """The sphere or the cloud; None for a tensor-product basis."""
+    return None if space.is_product else space.cloud or sphere(space.s)
+
+
+def joint_of(space: Space) -> Joint | None:
+    """What gives the eigenvalues, unless they are products over the axes."""
+    if space.system.offering(Radial) is not None and space.d > 1:
+        return isotropic(space.ordering, space.chosen, space.s)
+    return own_domain(space)
+
+
+def with_indices(space: Space, indices: IndexSet | None) -> Space:
+    """The space whose first `indices.size` functions are these; with None, in their own order."""
+    first = None if indices is None else space.ordering.span(indices.size).indices
+    if indices is None or first is None or (first.locate(indices.ranks) >= 0).all():
+        chosen = None
+    else:
+        chosen = Chosen.of(space.system, indices)
+    if chosen != space.chosen:
+        vars(space := copy.copy(space))["chosen"] = chosen
+    return space
+
+
+def left_out_sigma(space: Space, m: int) -> float:
+    """The largest singular number outside `span(m)`: `sigma(m)`, unless the indices are chosen."""
+    span, joint = space.span(m), joint_of(space)
+    return math.sqrt(joint.next_eigenvalue(span) if joint else span.next_eigenvalue(space.weights))
 
 
 def check_trace(space: Space) -> None:
@@ -391,5 +480,6 @@ def check_trace(space: Space) -> None:
 
 
 def _overflow(space: Space) -> NotApplicable:
-    remedy = "raise s or lower d" + (", or give a smaller gamma" * space.system.has_constant)
+    takes_gamma = space.system.has_constant and not joint_of(space)
+    remedy = "raise s or lower d" + ", or give a smaller gamma" * takes_gamma
     return NotApplicable(f"the kernel overflows for d = {space.d} and s = {space.s:g}; {remedy}")

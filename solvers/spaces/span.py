@@ -208,7 +208,7 @@ class Span(Eigenfunctions):
         for part in blocks(len(points), max(64, _TABLE_ENTRIES // sum(indices.counts))):
             tables = list(map(self.basis.values, points[part].T, indices.counts))
             values[0, part] = 1 if scales is None else scales[part]
-            if self.basis.has_constant:
+            if self.basis.has_constant and indices.hull is indices:
                 table = np.concatenate(tables)
                 _fill_from_parents(values, part.start, table, *self.symmetric.factorisation)
             else:

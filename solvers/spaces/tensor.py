@@ -5,16 +5,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from solvers.bases.capabilities import HasGreensFunction, Recurrent, Tabulated
+from solvers.bases.capabilities import (
+    Analytic,
+    HasGreensFunction,
+    OneSmoothness,
+    Recurrent,
+    Tabulated,
+    Unbounded,
+)
 from solvers.errors import NotApplicable
 from solvers.kernels.product import ProductKernel
 from solvers.numerics.arrays import Array
 from solvers.spaces import embedding
+from solvers.spaces.balanced import Balanced
 from solvers.spaces.kernel import kernel_at, tabulated_forms
 from solvers.spaces.lattice_sums import FourierLattices
 from solvers.spaces.majorant import GreensMajorant, Rougher
 from solvers.spaces.redundant_nodes import informative_points, without_dependence
-from solvers.spaces.space import Space
+from solvers.spaces.space import Space, joint_of, with_indices
 from solvers.spaces.span import Span
 from solvers.spectral.space import Embedding, Spectral
 
@@ -31,13 +39,18 @@ class TensorSpectral(Spectral[Span]):
         self.entry_cost = space.d * basis.kernel_cost
         self.node_cost = 0.0 if basis.offering(Tabulated) else 1e4 * space.d
         self.value_cost = 2.0 if basis.offering(Recurrent) else 12.0
-        if (greens := basis.offering(HasGreensFunction)) and least >= 1:
+        if (
+            (greens := basis.offering(HasGreensFunction))
+            and least >= 1
+            and not basis.offering(Analytic)
+        ):
             self.fast_sum = GreensMajorant(space, greens)
-        self.rougher = [Rougher(space, s) for s in _ROUGHER if s < least]
+        if not basis.offering(OneSmoothness):
+            self.rougher = [Rougher(space, s) for s in _ROUGHER if s < least]
         self.lattices = FourierLattices(space) if basis.is_periodic else None
 
     def span(self, size: int) -> Span:
-        return self._space.ordering.span(size)
+        return self._space.ordering.near(size, self._space.chosen)
 
     def eigenvalues(self, span: Span) -> Array:
         return span.eigenvalues(self._weights)
@@ -102,7 +115,27 @@ class TensorSpectral(Spectral[Span]):
         return max(float(self._space.axis_eigenvalues(axis, [degree])[0]) for axis in range(self.d))
 
 
-@lru_cache(maxsize=1024)
-def spectral_of(space: Space) -> TensorSpectral:
+_tensor_spectral = lru_cache(maxsize=1024)(TensorSpectral)
+
+
+def spectral_of(space: Space) -> Spectral:
     """One for equal spaces, so that they share what the engine has cached."""
-    return TensorSpectral(space)
+    return joint_of(space) or _tensor_spectral(space)
+
+
+@lru_cache(maxsize=64)
+def _balanced(space: Space, basis: Unbounded) -> Balanced:
+    return Balanced(spectral_of(space), lambda points: basis.envelope(points).prod(axis=-1) ** -0.5)
+
+
+def for_any_weights(space: Space) -> Spectral:
+    """For a method that is no fit. A `Balanced` one needs weights on its own, scaled samples."""
+    basis, space = space.system.offering(Unbounded), with_indices(space, None)
+    return _balanced(space, basis) if basis else spectral_of(space)
+
+
+def rule_weights(spectral: Spectral, points: Array, weights: Array) -> Array:
+    """From the weights on the values at points (n, d), those for `for_any_weights`."""
+    if not isinstance(spectral, Balanced):
+        return weights
+    return weights / spectral.factors(np.where(weights[:, None] != 0, points, 0))

@@ -56,6 +56,20 @@ def as_weights(given: WeightsLike) -> Weights:
     return tuple(w if isinstance(w, AxisWeight) else AxisWeight(float(w)) for w in given)
 
 
+def normal_factors(given: Any, d: int) -> str | tuple[float, ...] | None:
+    """An `anisotropy` as None, "log2" or d floats. Raises ValueError for anything else."""
+    if given is None or (isinstance(given, str) and given == "log2"):
+        return given
+    factors = np.asarray(given)
+    if factors.ndim != 1 or factors.dtype.kind not in "iuf" or len(factors) < d:
+        raise ValueError(
+            f'anisotropy = {given!r}: use "log2", or a factor for each of the {d} axes'
+        )
+    if not np.all((factors > 0) & np.isfinite(factors)):
+        raise ValueError(f"anisotropy = {given!r}: the factors must be positive and finite")
+    return tuple(map(float, factors[:d]))
+
+
 def normal_gamma(given: Any) -> Gamma:
     """One spelling for equal forms: a float, a tuple of floats, "j^-a" or "q^j".
 

@@ -113,11 +113,13 @@ class FormulaKernel(TiledKernel):
         points: Array,
         scales: Array | None,
         threads: int = 1,
+        diagonal: Array | None = None,
     ) -> None:
         super().__init__(len(points), scales, threads)
         self._formula, self._points = formula, points
-        parts = blocks(len(points), _TILE)
-        diagonal = np.concatenate([self.entries(part, part).diagonal() for part in parts])
+        if diagonal is None:
+            parts = blocks(len(points), _TILE)
+            diagonal = np.concatenate([self.entries(part, part).diagonal() for part in parts])
         self._bound(diagonal * (1 + accuracy), (accuracy + 8 * EPSILON) * diagonal)
 
     def entries(self, rows: slice, columns: slice) -> Array:

@@ -39,6 +39,7 @@ class Spectral(ABC, Generic[Functions]):
     entry_cost = 10.0  # of one entry of the kernel, counted in `costs.KERNEL_ENTRY`
     node_cost = 0.0  # of preparing one node for the kernel, counted in `costs.ELEMENT`
     value_cost = 5.0  # of one eigenfunction at one point, counted in `costs.ELEMENT`
+    eigenvalue_error = 0.0  # where they are numerical: a bound on the absolute error of each
 
     fast_sum: FastMajorant[Functions] | None = None
     rougher: Sequence[Majorant[Functions, TiledKernel]] = ()  # for a kernel that rounding hides
@@ -46,7 +47,10 @@ class Spectral(ABC, Generic[Functions]):
 
     @abstractmethod
     def span(self, size: int) -> Functions:
-        """The functions of the `size` largest eigenvalues. The sets are nested."""
+        """The functions of the `size` largest eigenvalues, or all if there are fewer.
+
+        The sets are nested. Where a fit keeps other functions, every larger set holds those too.
+        """
 
     @abstractmethod
     def eigenvalues(self, span: Functions) -> Array:

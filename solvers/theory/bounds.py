@@ -7,7 +7,7 @@ import math
 
 from solvers.bases.capabilities import Preasymptotic
 from solvers.nodes.base import Guarantee
-from solvers.spaces.space import Space
+from solvers.spaces.space import Space, left_out_sigma
 
 RUDELSON = 1.5368026  # the paper's C_R
 # In P(||H - I|| > 1/2) <= (2n)^sqrt(2) exp(-n / (48 N)), the paper's matrix Chernoff bound.
@@ -40,7 +40,7 @@ def preasymptotic_exponent(space: Space) -> float:
 def preasymptotic_bound(space: Space, m: int, delta: float) -> float:
     """Holds with probability 1 - 3 delta. NaN unless s > (1 + log2 d) / 2."""
     beta = preasymptotic_exponent(space)
-    if not beta > 1:
+    if not beta > 1 or space.chosen:
         return math.nan
     return math.sqrt(29 / (6 * delta) * beta / (beta - 1)) * (16 / (3 * (m + 1))) ** (beta / 2)
 
@@ -48,8 +48,12 @@ def preasymptotic_bound(space: Space, m: int, delta: float) -> float:
 def theorem_bounds(
     space: Space, guarantee: Guarantee, n: int, m: int, delta: float
 ) -> dict[str, float]:
-    """Every bound for one cell, whether or not its assumptions hold; NaN for an infinite one."""
-    sigma = space.sigma(m)
+    """Every bound for one cell, whether or not n is large enough for it.
+
+    A bound is NaN if it is infinite, or if no n is large enough. The proofs take any m
+    eigenfunctions, with the largest singular number that these leave out.
+    """
+    sigma = left_out_sigma(space, m)
     worst_case = worst_case_bound(sigma, guarantee, n, delta)
     deviation = RUDELSON * math.sqrt(math.log(8 * n) / n * guarantee.tail_factor * guarantee.tail)
     mean_square = (3 * sigma**2 + 8 * deviation**2 + 4 * sigma * deviation) / (1 - delta)
@@ -63,4 +67,6 @@ def theorem_bounds(
         "bound_unstable": math.exp(min(log_unstable, 0)),
         "bound_constant": guarantee.constant,
     }
+    if math.isinf(guarantee.spectral):
+        bounds |= {"bound_individual": math.nan, "bound_unstable": math.nan}
     return {name: value if math.isfinite(value) else math.nan for name, value in bounds.items()}

@@ -1,15 +1,23 @@
-"""Rules that choose the number of basis functions. They are parsed, never evaluated."""
+"""Rules that choose the basis functions, or their number. They are parsed, never evaluated."""
 
 import math
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
+from pathlib import Path
 
+import numpy as np
+
+from solvers.bases.capabilities import Local, Multilevel
 from solvers.errors import NotApplicable
 from solvers.limits import MAX_M, MAX_M_TIMES_D
 from solvers.nodes.base import NodeType
-from solvers.spaces.space import Space
+from solvers.numerics.chosen_sets import degree_count, degree_set, listed_set
+from solvers.numerics.index_sets import ranks_of
+from solvers.spaces.rows import read_rows
+from solvers.spaces.space import Space, with_indices
 from solvers.theory.bounds import capacity
 
 DEFAULT_M_RULE = "n/(4 log n)"
@@ -21,21 +29,34 @@ _FACTOR = re.compile(
     r"|(?:(?P<log>(?:log|ln)\s*(?:n|\(\s*n\s*\)))|(?P<root>sqrt\s*(?:n|\(\s*n\s*\)))|n)"
     rf"(?:\s*(?:\^|\*\*)\s*(?:(?P<power>{_NUMBER})|\((?P<ratio>\d{{1,3}}/[1-9]\d?)\)))?)\s*"
 )
-_FORMS = 'a count such as "50", "theory", or a formula such as "n/2", "n/(4 log n)" or "2 n^0.5"'
+_DEGREE = re.compile(r"(?:(max(?:imum|imal)?|total)[ _-]?)?degree ?[=:]? ?(\d{1,9})")
+_MOST_COMPONENT = 10**7
+_FORMS = (
+    'a count such as "50", "theory", a formula such as "n/2", "n/(4 log n)" or "2 n^0.5", '
+    '"degree 4", "max degree 4" or "file:PATH"'
+)
 
 
 @dataclass(frozen=True)
 class MRule:
-    """floor(factor * n^power * (log n)^log_power), or the largest m that the theorems allow."""
+    """floor(factor * n^power * (log n)^log_power), the largest m that the theorems allow, the
+    indices up to a degree, or those of a file.
+    """
 
     label: str = field(compare=False)
     factor: Fraction = Fraction(1)
     power: Fraction = Fraction(0)
     log_power: Fraction = Fraction(0)
     theory: bool = False
+    degree: int | None = None
+    of_each_axis: bool = False  # the degree bounds each axis, and otherwise their sum
+    file: str | None = None
+    indices: tuple[tuple[int, ...], ...] = field(default=(), compare=False, repr=False)
 
     def size(self, space: Space, node_type: NodeType, n: int, delta: float) -> int:
         """m for n actual nodes."""
+        if self.file or self.degree is not None:
+            return self._listed_size(space)
         if self.theory:
             return _largest_allowed(space, node_type, capacity(n, delta))
         if self.log_power == 0 and self.power.denominator == 1:
@@ -45,6 +66,36 @@ class MRule:
         value = self.factor * n ** float(self.power) * math.log(n) ** float(self.log_power)
         # 1000^(1/3) must not be rounded down to 9.
         return math.floor(value * (1 + 1e-15))
+
+    def _listed_size(self, space: Space) -> int:
+        basis = space.system
+        if space.cloud or basis.offering(Local) or basis.offering(Multilevel):
+            raise NotApplicable(
+                f'm_rule "{self.label}" needs functions with degrees, and those of {basis.name} '
+                "have none; give their number"
+            )
+        if self.degree is not None:
+            if not space.is_product:
+                return (self.degree + 1) ** 2
+            return degree_count(space.d, self.degree, self.of_each_axis, basis.two_sided)
+        if not space.is_product:
+            raise NotApplicable(f'on the sphere, use "degree p" in place of "{self.label}"')
+        if (columns := len(self.indices[0])) != space.d:
+            raise NotApplicable(f"{self.label} has {columns} columns, and d = {space.d}")
+        if not basis.two_sided and min(map(min, self.indices)) < 0:
+            raise NotApplicable(f"{self.label} has a negative index, and {basis.name} has none")
+        return len(self.indices)
+
+    def applied(self, space: Space) -> Space:
+        """The space whose first `size` functions are those that the rule keeps."""
+        if not space.is_product or not (self.file or self.degree is not None):
+            return space
+        two_sided, listed = space.system.two_sided, np.array(self.indices, dtype=np.int64)
+        if self.degree is not None:
+            return with_indices(
+                space, degree_set(space.d, self.degree, self.of_each_axis, two_sided)
+            )
+        return with_indices(space, listed_set(ranks_of(listed) if two_sided else listed))
 
 
 def _largest_allowed(space: Space, node_type: NodeType, allowed: float) -> int:
@@ -81,8 +132,31 @@ def _largest_allowed(space: Space, node_type: NodeType, allowed: float) -> int:
     return m
 
 
-def parse_m_rule(rule: str | int) -> MRule:
+def _read_indices(path: Path) -> tuple[tuple[int, ...], ...]:
+    rows = read_rows(path)
+    if (bad := rows[~((rows == np.rint(rows)) & (np.abs(rows) <= _MOST_COMPONENT))]).size:
+        raise ValueError(f"{path}: {bad[0]:g} is no whole number up to {_MOST_COMPONENT:,}")
+    indices = tuple(map(tuple, rows.astype(np.int64).tolist()))
+    index, count = Counter(indices).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"{path} has the index {list(index)} more than once")
+    if rows.any(axis=1).all():
+        raise ValueError(
+            f"{path} lacks the index {[0] * rows.shape[1]} of the first function, without which a "
+            "fit misses every constant; indices count from 0"
+        )
+    return indices
+
+
+def parse_m_rule(rule: str | int, folder: Path | None = None) -> MRule:
+    """A rule's file is read from `folder`. Without that, the rule serves only as a label."""
+    prefix, colon, file = (part.strip() for part in str(rule).partition(":"))
+    if colon and file and prefix.lower() == "file":
+        indices = _read_indices(folder / Path(file).expanduser()) if folder else ()
+        return MRule(f"file:{file}", file=file, indices=indices)
     label = " ".join(str(rule).lower().split())
+    if match := _DEGREE.fullmatch(label):
+        return MRule(label, degree=int(match[2]), of_each_axis=match[1] not in (None, "total"))
     if label == "theory":
         return MRule(label, theory=True)
     try:

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.errors import NotApplicable
 from solvers.nodes.catalogue import NODE_TYPES
 from solvers.numerics.arrays import Array
-from solvers.spaces.space import Space, check_trace
+from solvers.spaces.space import Space, check_trace, joint_of
 from solvers.spaces.weights import AxisWeight
 from solvers.theory import bounds
 
@@ -193,7 +193,8 @@ def singular_number(space: Space, j: int) -> float:
         raise NotApplicable(f"for d = {space.d} it is computed up to j = {_reach(space):,}")
     if not space.is_representable(j):
         raise NotApplicable("it underflows")
-    return math.sqrt(space.span(j).eigenvalues(space.weights).min())
+    span, joint = space.span(j), joint_of(space)
+    return math.sqrt((joint.eigenvalues(span) if joint else span.eigenvalues(space.weights)).min())
 
 
 def singular_number_bound(space: Space, j: int) -> float:
@@ -253,15 +254,15 @@ def information_complexity(space: Space, error: float) -> int:
     Returns
     -------
     int
-        The number of singular numbers above the error. They are counted, not listed, so it may be
-        huge.
+        The number of singular numbers above the error. In a tensor product they are counted, not
+        listed, so it may be huge.
 
     Raises
     ------
     ValueError
         If the error is out of range.
     NotApplicable
-        If those singular numbers take over ten million different values.
+        If those singular numbers take over ten million different values, or cannot be computed.
 
     Examples
     --------
@@ -277,6 +278,15 @@ def information_complexity(space: Space, error: float) -> int:
 
 def _count_above(space: Space, error: float) -> int:
     """Axis by axis, keep the different products of weights below 1 / error^2, with their counts."""
+    if joint_of(space):  # its singular numbers must be listed
+
+        def is_enough(m: int) -> bool:
+            return not space.is_representable(m) or space.sigma(m) <= error * (1 + _TIE)
+
+        if singular_number(space, 1) <= error * (1 + _TIE):
+            return 0
+        space.sigma(count := _least(is_enough, "m", last=_reach(space)))  # raises if out of range
+        return count
     basis = space.system
     # The last axis is only counted, so it is the one with the most large eigenvalues.
     axes = sorted(space.weights, key=lambda axis: (-axis.s, axis.gamma))

@@ -11,9 +11,9 @@ from solvers.functions.base import Function
 from solvers.limits import MAX_M, MAX_M_TIMES_D
 from solvers.nodes.base import NodeBatch, NodeType
 from solvers.numerics.arrays import Array
-from solvers.numerics.domain import into_domain
-from solvers.spaces.space import Space, check_trace
-from solvers.spaces.span import Span
+from solvers.spaces.points import computable, placed
+from solvers.spaces.space import Space, check_trace, joint_of, with_indices
+from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.theory.bounds import capacity, theorem_bounds
 from solvers.theory.m_rules import MRule
 
@@ -28,17 +28,17 @@ class Cell:
     delta: float
 
     @property
-    def span(self) -> Span:
+    def span(self) -> Eigenfunctions:
         return self.space.span(self.m)
 
     @property
     def sharing_key(self) -> Hashable:
         """Cells with equal keys have the same matrix L for each seed."""
-        return self.family_key, self.m
+        return self.family_key, self.m, self.space.chosen
 
     @property
     def family_key(self) -> Hashable:
-        """Cells with equal keys differ at most in s and m, and those with equal m share L."""
+        """Cells with equal keys differ at most in s and m, or in their index sets."""
         return self.space.ordering, self.node_type.name, self.node_type.law(self.space), self.n
 
     @property
@@ -62,7 +62,9 @@ class Cell:
                 f"the node type {self.node_type.name} gave points of shape "
                 f"{nodes.points.shape[1:]}, not {expected[1:]}"
             )
-        nodes = nodes._replace(points=into_domain(nodes.points, self.space.domain))
+        near = computable(self.space.system, nodes.points, nodes.scales)
+        points = placed(self.space.system, near)
+        nodes = nodes._replace(points=points) if near is nodes.points else nodes
         low, high = self.space.domain
         if not low <= nodes.points.min() <= nodes.points.max() <= high:
             raise ValueError(
@@ -76,6 +78,10 @@ class Cell:
             )
         return nodes
 
+    def for_fit(self, nodes: NodeBatch) -> NodeBatch:
+        """The nodes of `draw`, with a stand-in for those of weight 0 where the basis overflows."""
+        return nodes._replace(points=computable(self.space.system, nodes.points, nodes.scales))
+
 
 def rows_by_matrix(cells: Sequence[Cell]) -> list[list[int]]:
     """The positions of the cells, in one list for each matrix."""
@@ -86,21 +92,26 @@ def rows_by_matrix(cells: Sequence[Cell]) -> list[list[int]]:
 
 
 def make_cell(space: Space, node_type: NodeType, n: int, m_rule: MRule, delta: float) -> Cell:
-    check_trace(space)
+    check_trace(space := with_indices(space, None))
     n_nodes = node_type.count(space, n)
     if n_nodes < 2:
         raise NotApplicable(f"least squares needs two nodes or more, and there are {n_nodes}")
     m = m_rule.size(space, node_type, n_nodes, delta)
-    rule = f'm_rule "{m_rule.label}" gives m = {m} for {n_nodes} nodes'
+    rule = (
+        f'm_rule "{m_rule.label}" gives m = {m if m < 10**30 else "over 1e30"} for {n_nodes} nodes'
+    )
     if m < 1:
         raise NotApplicable(f"{rule}; at least one basis function is needed")
     if m > (most := min(MAX_M, MAX_M_TIMES_D // space.d)):
         raise NotApplicable(f"{rule}; the limit for d = {space.d} is {most}")
     m = space.usable_size(m)
-    if m >= n_nodes:
-        raise NotApplicable(f"{rule}; least squares needs m < n")
-    if not space.is_representable(max(2 * m, 32)):
+    if m > n_nodes:
+        raise NotApplicable(f"{rule}; least squares needs m <= n")
+    if joint := joint_of(space):
+        joint.check_fit(m)
+    elif not space.is_representable(max(2 * m, 32)):
         raise NotApplicable(f"{rule}; at s = {space.s:g} its singular numbers underflow")
+    space = m_rule.applied(space)
     node_type.check(space, m, n)
     return Cell(space, node_type, n, n_nodes, m, delta)
 
@@ -121,7 +132,7 @@ def describe(cell: Cell, functions: Sequence[Function]) -> dict[str, Any]:
         "n_nodes": n,
         "fixed_nodes": float(cell.node_type.deterministic),
         "m": m,
-        "level": cell.span.level,
+        "level": space.span(m).level,
         "sigma": space.sigma(m),
         "tail": space.tail(m),
         **theorem_bounds(space, guarantee, n, m, cell.delta),

@@ -7,6 +7,7 @@ from solvers import costs
 from solvers.costs import Work
 from solvers.functions.base import Function
 from solvers.functions.reference_points import reference_size
+from solvers.spaces.space import with_indices
 from solvers.trials.cell import Cell, rows_by_matrix
 from solvers.trials.quantities.base import Quantity, Refined, brackets_cost
 from solvers.trials.quantities.catalogue import look_up_quantities
@@ -32,7 +33,7 @@ def estimate_cost(
         _matrix_cost([cells[row] for row in rows], functions, of_matrix, tolerance)
         for rows in rows_by_matrix(cells)
     ]
-    one_a_space = list({cell.space: cell for cell in cells}.values())
+    one_a_space = list({with_indices(cell.space, None): cell for cell in cells}.values())
     common = _work([q for q in asked if not q.depends_on_m], one_a_space, tolerance)
     node_sets = len(matrices) if cells[0].node_type.depends_on_m else 1
     return Cost(

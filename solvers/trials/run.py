@@ -13,7 +13,8 @@ from solvers.nodes.base import NodeBatch
 from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.clock import computing_seconds
 from solvers.numerics.scaling import norms
-from solvers.spaces.span import Span
+from solvers.spaces.space import with_indices
+from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell, rows_by_matrix
 from solvers.trials.quantities.base import Quantity
@@ -61,8 +62,8 @@ def run_trials(
 
 def trial_rule(cell: Cell, seed: int) -> tuple[Array, Array]:
     """The nodes and the cubature weights of one trial."""
-    nodes = cell.draw([seed]).trial(0)
-    return nodes.points, Problem(cell.span, nodes).cubature()
+    drawn = cell.draw([seed])
+    return drawn.points[0], Problem(cell.span, cell.for_fit(drawn).trial(0)).cubature()
 
 
 class _Run:
@@ -120,7 +121,7 @@ class _Run:
         projections = self.projections[rows[0]]
         guesses = [projection.coefficients for projection in projections]
         started = computing_seconds()
-        nodes = cell.draw(seeds)
+        nodes = cell.for_fit(drawn := cell.draw(seeds))
         points = nodes.points.reshape(-1, cell.space.d)
         samples = [f.samples(cell.space, points).reshape(len(seeds), -1) for f in self.functions]
         batch = TrialBatch(
@@ -142,15 +143,17 @@ class _Run:
         self.singular[rows, part] = batch.singular
         self.values["iterations"][rows, part] = batch.iterations
         self.values["seconds"][rows, part] = (computing_seconds() - started) / len(seeds)
-        return nodes
+        return drawn
 
     def _measure_nodes(self, rows: list[int], part: slice, nodes: NodeBatch) -> None:
         """The quantities that do not depend on m, once for each space."""
         started = computing_seconds()
-        cells = list({self.cells[row].space: self.cells[row] for row in rows}.values())
+        spaces = [with_indices(self.cells[row].space, None) for row in rows]
+        of_space = {space: self.cells[row] for space, row in zip(spaces, rows, strict=True)}
+        cells = list(of_space.values())
         seeds = self.seeds[part]
         batch = TrialBatch(cells, seeds, nodes, self.of_nodes, self.tolerance, self.threads)
-        places = [batch.spaces.index(self.cells[row].space) for row in rows]
+        places = list(map(list(of_space).index, spaces))
         for quantity in self.of_nodes.values():
             # These say nothing of the fit, so they cannot make a trial singular.
             table = _table(quantity, batch)[:, places]
@@ -211,7 +214,9 @@ def _deviations(
     return deviations
 
 
-def _function_errors(projection: Projection, fits: Correction, span: Span) -> tuple[Array, ...]:
+def _function_errors(
+    projection: Projection, fits: Correction, span: Eigenfunctions
+) -> tuple[Array, ...]:
     """The values of _FUNCTION_ERRORS, each of shape (trials,)."""
     aliasing, l2, l2_stderr = projection.errors(fits.coefficients)
     integration = abs(projection.missed_integral - fits.coefficients @ span.integrals)
@@ -225,7 +230,7 @@ def _function_errors(projection: Projection, fits: Correction, span: Span) -> tu
     return (
         aliasing,
         l2,
-        with_solve(l2_stderr, l2, span.basis.measure_mass ** (span.indices.d / 2)),
+        with_solve(l2_stderr, l2, span.volume**0.5),
         integration,
         with_solve(projection.integral_stderr, integration, norms(span.integrals)),
     )

@@ -22,7 +22,16 @@ MOST_WEIGHT = 1e60  # its square times the kernel stays within floating-point ra
 
 def worst_case(error: ErrorOperator, tolerance: float) -> Result:
     """The norm of an error operator. The bracket is always valid, but may stay wider."""
-    return loop.refine(error, tolerance, ROUTES)
+    found = loop.refine(error, tolerance, ROUTES)
+    ends = _with_eigenvalue_error(error.setting(tolerance), np.array(found.bracket))
+    return found._replace(bracket=Bracket(*ends.tolist()))
+
+
+def _with_eigenvalue_error(setting: Setting, ends: Array) -> Array:
+    """Brackets of shape (..., 2). The routes count that error only where it meets the samples."""
+    if setting.integrates or not (error := setting.space.eigenvalue_error):
+        return ends
+    return np.sqrt(np.maximum(ends**2 + [-error, error], 0))
 
 
 def bracket(error: ErrorOperator, tolerance: float) -> Bracket:
@@ -73,7 +82,7 @@ def is_batched(setting: Setting) -> bool:
 
 def batch_brackets(setting: Setting, batch: Batch) -> Array:
     """Shape (trials, 2). A trial that misses the tolerance has NaN, and is left to `bracket`."""
-    return loop.refine_batch(_batched(setting), ROUTES, batch)
+    return _with_eigenvalue_error(setting, loop.refine_batch(_batched(setting), ROUTES, batch))
 
 
 def price(setting: Setting) -> Work:

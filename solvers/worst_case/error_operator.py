@@ -107,7 +107,8 @@ class ErrorOperator:
         def next_function() -> WorstFunction:
             """A fit lies in the span, so it leaves all of an eigenfunction outside."""
             larger = space.span(span.size + 1)
-            return WorstFunction(space, larger, larger.outside(span).astype(float))
+            place = np.argmax(space.eigenvalues(larger) * larger.outside(span))
+            return WorstFunction(space, larger, np.eye(1, larger.size, int(place))[0])
 
         sigma = math.sqrt(space.next_eigenvalue(span))
         return Result(Bracket(sigma, math.inf), "theory", next_function)

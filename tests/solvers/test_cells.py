@@ -67,7 +67,7 @@ def test_an_unclear_rule_is_refused(rule):
 @pytest.mark.parametrize(
     "space, n, rule, reason",
     [
-        (Space(2), 50, "50", "m < n"),
+        (Space(2), 50, "51", "m <= n"),
         (Space(2), 100, "theory", "m = 0"),
         (Space(2), 1, "1", "two nodes"),
         (Space(1, 50, norm="star"), 10**4, "n/2", "underflow"),

@@ -126,7 +126,7 @@ def test_errors_far_below_the_square_root_of_rounding_are_resolved():
         ({"samples": np.ones(49)}, "give 50 numbers"),
         ({"samples": np.full(50, np.inf)}, r"samples\[0\] is inf"),
         ({"weights": -np.ones(50)}, "none negative"),
-        ({"m": 50}, "m < n"),
+        ({"m": 51}, "m <= n"),
         ({"m": "half"}, "not understood"),
     ],
 )

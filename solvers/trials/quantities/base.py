@@ -153,9 +153,8 @@ class Refined(Quantity):
     def setting(self, cell: Cell, tolerance: float) -> Setting:
         """What the engine knows of a cell's trials beforehand."""
         space, even = spectral_of(cell.space), self.integrates and not cell.node_type.independent
-        return Setting(
-            space, cell.n_nodes, tolerance, self.integrates, lattice=cell.on_lattice, even=even
-        )
+        lattice = cell.on_lattice and space.lattices is not None
+        return Setting(space, cell.n_nodes, tolerance, self.integrates, lattice=lattice, even=even)
 
     def cost_at(self, cells: Sequence[Cell], tolerance: float) -> Work:
         """That of the engine's steps for this tolerance. The cells are taken in turn."""

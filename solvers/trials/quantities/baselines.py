@@ -3,8 +3,10 @@
 import numpy as np
 
 from solvers.nodes.base import Nodes
+from solvers.nodes.squares import in_range
 from solvers.numerics.arrays import Array
-from solvers.spaces.tensor import spectral_of
+from solvers.spaces.space import Space
+from solvers.spaces.tensor import for_any_weights, rule_weights
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
 from solvers.trials.quantities.base import Refined
@@ -14,19 +16,30 @@ from solvers.worst_case.error_operator import ErrorOperator, Setting
 from solvers.worst_case.methods import Optimal
 
 
-class _OfOptimal(Refined):
+class _OfNodes(Refined):
     depends_on_fit = depends_on_m = False
 
+    def setting(self, cell: Cell, tolerance: float) -> Setting:
+        return super().setting(cell, tolerance)._replace(space=for_any_weights(cell.space))
+
+
+class _OfOptimal(_OfNodes):
     def setting(self, cell: Cell, tolerance: float) -> Setting:
         return super().setting(cell, tolerance)._replace(optimal=True, even=False)
 
     def compute(self, batch: TrialBatch) -> Array:
-        def brackets(method: Optimal) -> list[tuple[float, float]]:
-            errors = (ErrorOperator(spectral_of(s), method, self.integrates) for s in batch.spaces)
-            return [engine.bracket(error, batch.tolerance) for error in errors]
+        def bracket(space: Space, nodes: Nodes) -> tuple[float, float]:
+            spectral, inside = for_any_weights(space), in_range(space.system, nodes.points)[1]
+            used = nodes if inside.all() else Nodes(nodes.points[inside])
+            error = ErrorOperator(spectral, Optimal(used, batch.threads), self.integrates)
+            lower, upper = engine.bracket(error, batch.tolerance)
+            # The nodes at which the basis overflows could only lower the error.
+            return lower if inside.all() else spectral.least_error(
+                len(inside), self.integrates
+            ), upper
 
         trials = map(batch.nodes.trial, range(len(batch)))
-        return np.array([brackets(Optimal(nodes, batch.threads)) for nodes in trials])
+        return np.array([[bracket(space, nodes) for space in batch.spaces] for nodes in trials])
 
 
 class OptimalError(_OfOptimal):
@@ -47,14 +60,13 @@ class OptimalIntegration(_OfOptimal):
     integrates = True
 
 
-class OwnWeights(Refined):
+class OwnWeights(_OfNodes):
     name = "own_weights"
     variables = {
         "own_weights_error": "worst-case integration error of the nodes' own rule, lower end",
         "own_weights_error_upper": "worst-case integration error of the nodes' own rule, upper end",
     }
     may_be_nan = integrates = True
-    depends_on_fit = depends_on_m = False
 
     def compute(self, batch: TrialBatch) -> Array:
         ends = np.full((len(batch), len(batch.cells), 2), np.nan)
@@ -64,10 +76,11 @@ class OwnWeights(Refined):
             setting = self.setting(cell, batch.tolerance)._replace(lattice=False)
             found = enumerate(_weights(cell, nodes) for nodes in trials)
             rules = {t: weights for t, weights in found if weights is not None}
+            rules = {t: rule_weights(setting.space, trials[t].points, rules[t]) for t in rules}
             small = [t for t in rules if not lattices[t] and _suit_a_batch(rules[t])]
             if small and engine.is_batched(setting):
                 stacked = Batch.of_rules(
-                    batch.nodes.points[small], np.array([rules[t] for t in small])
+                    cell.for_fit(batch.nodes).points[small], np.array([rules[t] for t in small])
                 )
                 table[small] = engine.batch_brackets(setting, stacked)
             for t in rules.keys() & np.flatnonzero(np.isnan(table[:, 0])).tolist():

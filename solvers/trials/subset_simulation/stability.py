@@ -9,6 +9,7 @@ import numpy as np
 from solvers.nodes.base import NodeType
 from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.compiled import compiled
+from solvers.spaces.points import computable
 from solvers.spaces.space import Space
 from solvers.trials.subset_simulation.stages import (
     TIE,
@@ -95,6 +96,7 @@ class _GramMatrices:
         return draw_nodes(self.space, self.node_type, self.m, (size, count), self.rng)
 
     def _rows(self, points: Array, scales: Array) -> Array:
+        points = computable(self.space.system, points, scales)
         rows = self.space.matrix(points, self.m) * (scales / np.sqrt(self.n))[..., None]
         return np.ascontiguousarray(rows)
 

@@ -57,7 +57,8 @@ class Split:
         eigenvalues = self.space.eigenvalues(near)
         order = np.argsort(-eigenvalues, kind="stable")
         large = np.count_nonzero(eigenvalues * HEAD_RATIO > mu)
-        count = int(np.clip(large, 1, math.ceil(_MOST_HEAD * len(self.points)) + 1))
+        most = min(math.ceil(_MOST_HEAD * len(self.points)) + 1, near.size - 1)
+        count = int(np.clip(large, 1, most))
         rest = np.ones(near.size, dtype=bool)
         rest[order[:count]] = False
         return rest, float(eigenvalues[order[count]])
