@@ -9,7 +9,7 @@ from solvers.api.fit import one_a_node
 from solvers.nodes.base import Nodes
 from solvers.nodes.given import points_and_mask
 from solvers.spaces.space import Space, check_trace
-from solvers.spaces.tensor import for_any_weights, rule_weights
+from solvers.spaces.tensor import spectral_of
 from solvers.worst_case.bracket import Bracket
 from solvers.worst_case.engine import MOST_WEIGHT, rule_bracket
 
@@ -62,7 +62,5 @@ def integration_error(
             f"weights[{large[0]}] is {checked[large[0]]:g}; none may exceed {MOST_WEIGHT:g}"
         )
     check_trace(space)
-    spectral = for_any_weights(space)
-    scaled = rule_weights(spectral, points, checked)
-    found = rule_bracket(spectral, Nodes(points), scaled, float(tolerance))
+    found = rule_bracket(spectral_of(space), Nodes(points), checked, float(tolerance))
     return Bracket(*map(float, found))

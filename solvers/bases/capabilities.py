@@ -177,7 +177,7 @@ class Restricted(Protocol):
         """The points, shape (..., d), moved by no more than their rounding. Raises ValueError."""
 
 
-class Unbounded(Enveloped, Hashable, Protocol):
+class Unbounded(Enveloped, Protocol):
     """The domain has no ends, and far out the functions overflow."""
 
     def in_range(self, points: Array) -> Array:

@@ -48,7 +48,8 @@ def _fill(table: Array, top: int, x: Array, y: Array, z: Array) -> None:
             for kind in range(0 if k else 1, 2):
                 last, before, previous = starts[kind].copy(), np.zeros(len(xs)), 1.0
                 for degree in range(k, top + 1):
-                    if (place := degree * degree + 2 * k + kind - 1) >= len(table):
+                    place = degree * degree + 2 * k + kind - 1
+                    if place >= len(table):
                         break
                     row, after = table[place, part], degree + 1.0
                     step = math.sqrt((4 * after**2 - 1) / (after**2 - k * k))

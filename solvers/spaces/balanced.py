@@ -1,11 +1,12 @@
 """A space whose kernel is unbounded, with each sample scaled to about the same size.
 
-A method that may weigh its samples freely has the same error on c(x) f(x) as on f(x). The bounds on
-rounding grow with the largest entry of the kernel's matrix, and so are far narrower after scaling.
+The optimal method has the same error from c(x) f(x) as from f(x), and `Spectral.sample_scales`
+gives a c with which its bounds on rounding are far narrower. It serves no rule with given weights.
 """
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import cast
 
 from solvers.numerics.arrays import Array
 from solvers.spectral.eigenfunctions import Eigenfunctions
@@ -42,8 +43,8 @@ class _Scaled(Eigenfunctions):
 
 
 class Balanced(Spectral[_Scaled]):
-    def __init__(self, plain: Spectral, factors: Factors) -> None:
-        self._plain, self.factors = plain, factors
+    def __init__(self, plain: Spectral) -> None:
+        self._plain, self.factors = plain, (factors := cast(Factors, plain.sample_scales))
         self.centre, self.has_constant = plain.centre, plain.has_constant
         self.entry_cost, self.value_cost = plain.entry_cost, plain.value_cost
         self._spans = lru_cache(maxsize=32)(lambda size: _Scaled(plain.span(size), factors))

@@ -93,6 +93,10 @@ class TensorSpectral(Spectral[Span]):
     def embedding_seconds(self, n: int, accuracy: float) -> float:
         return embedding.embedding_seconds(self._space, n, accuracy)
 
+    def sample_scales(self, points: Array) -> Array | None:
+        basis = self._space.system.offering(Unbounded)
+        return basis.envelope(points).prod(axis=-1) ** -0.5 if basis else None
+
     def informative(self, points: Array) -> Array:
         return informative_points(self._space, points)
 
@@ -123,19 +127,10 @@ def spectral_of(space: Space) -> Spectral:
     return joint_of(space) or _tensor_spectral(space)
 
 
-@lru_cache(maxsize=64)
-def _balanced(space: Space, basis: Unbounded) -> Balanced:
-    return Balanced(spectral_of(space), lambda points: basis.envelope(points).prod(axis=-1) ** -0.5)
+_balanced = lru_cache(maxsize=64)(Balanced)
 
 
-def for_any_weights(space: Space) -> Spectral:
-    """For a method that is no fit. A `Balanced` one needs weights on its own, scaled samples."""
-    basis, space = space.system.offering(Unbounded), with_indices(space, None)
-    return _balanced(space, basis) if basis else spectral_of(space)
-
-
-def rule_weights(spectral: Spectral, points: Array, weights: Array) -> Array:
-    """From the weights on the values at points (n, d), those for `for_any_weights`."""
-    if not isinstance(spectral, Balanced):
-        return weights
-    return weights / spectral.factors(np.where(weights[:, None] != 0, points, 0))
+def for_optimal(space: Space) -> Spectral:
+    """For the optimal method, which keeps no index set, and weighs its samples freely."""
+    spectral = spectral_of(with_indices(space, None))
+    return _balanced(spectral) if space.system.offering(Unbounded) else spectral

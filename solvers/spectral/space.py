@@ -139,6 +139,12 @@ class Spectral(ABC, Generic[Functions]):
         """Roughly how long that takes at n points."""
         return n * self.value_cost * costs.ELEMENT
 
+    def sample_scales(self, points: Array) -> Array | None:
+        """For an unbounded kernel, factors that bring its diagonal to about one size, shape (...)
+        for points (..., d). A bound on rounding grows with the largest entry of the matrix.
+        """
+        return None
+
     def informative(self, points: Array) -> Array:
         """The points, shape (n, d), without those whose values tell nothing new."""
         return np.unique(points + 0.0, axis=0)  # the sum makes -0.0 equal to 0.0

@@ -67,6 +67,8 @@ def rule_bracket(
         plain, weights = Nodes(space.centre[None]), np.zeros(1)
     elif not used.all():  # the kernel may be infinite at the others
         plain, weights = Nodes(nodes.points[used]), weights[used]
+    if (scales := space.sample_scales(plain.points)) is not None:
+        plain, weights = Nodes(plain.points, scales), weights / scales
     return bracket(ErrorOperator(space, Rule(plain, weights, threads), True, even=even), tolerance)
 
 

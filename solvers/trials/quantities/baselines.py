@@ -5,8 +5,8 @@ import numpy as np
 from solvers.nodes.base import Nodes
 from solvers.nodes.squares import in_range
 from solvers.numerics.arrays import Array
-from solvers.spaces.space import Space
-from solvers.spaces.tensor import for_any_weights, rule_weights
+from solvers.spaces.space import Space, with_indices
+from solvers.spaces.tensor import for_optimal, spectral_of
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
 from solvers.trials.quantities.base import Refined
@@ -16,20 +16,16 @@ from solvers.worst_case.error_operator import ErrorOperator, Setting
 from solvers.worst_case.methods import Optimal
 
 
-class _OfNodes(Refined):
+class _OfOptimal(Refined):
     depends_on_fit = depends_on_m = False
 
     def setting(self, cell: Cell, tolerance: float) -> Setting:
-        return super().setting(cell, tolerance)._replace(space=for_any_weights(cell.space))
-
-
-class _OfOptimal(_OfNodes):
-    def setting(self, cell: Cell, tolerance: float) -> Setting:
-        return super().setting(cell, tolerance)._replace(optimal=True, even=False)
+        setting = super().setting(cell, tolerance)
+        return setting._replace(space=for_optimal(cell.space), optimal=True, even=False)
 
     def compute(self, batch: TrialBatch) -> Array:
         def bracket(space: Space, nodes: Nodes) -> tuple[float, float]:
-            spectral, inside = for_any_weights(space), in_range(space.system, nodes.points)[1]
+            spectral, inside = for_optimal(space), in_range(space.system, nodes.points)[1]
             used = nodes if inside.all() else Nodes(nodes.points[inside])
             error = ErrorOperator(spectral, Optimal(used, batch.threads), self.integrates)
             lower, upper = engine.bracket(error, batch.tolerance)
@@ -60,13 +56,18 @@ class OptimalIntegration(_OfOptimal):
     integrates = True
 
 
-class OwnWeights(_OfNodes):
+class OwnWeights(Refined):
     name = "own_weights"
     variables = {
         "own_weights_error": "worst-case integration error of the nodes' own rule, lower end",
         "own_weights_error_upper": "worst-case integration error of the nodes' own rule, upper end",
     }
     may_be_nan = integrates = True
+    depends_on_fit = depends_on_m = False
+
+    def setting(self, cell: Cell, tolerance: float) -> Setting:
+        setting = super().setting(cell, tolerance)
+        return setting._replace(space=spectral_of(with_indices(cell.space, None)))
 
     def compute(self, batch: TrialBatch) -> Array:
         ends = np.full((len(batch), len(batch.cells), 2), np.nan)
@@ -76,7 +77,6 @@ class OwnWeights(_OfNodes):
             setting = self.setting(cell, batch.tolerance)._replace(lattice=False)
             found = enumerate(_weights(cell, nodes) for nodes in trials)
             rules = {t: weights for t, weights in found if weights is not None}
-            rules = {t: rule_weights(setting.space, trials[t].points, rules[t]) for t in rules}
             small = [t for t in rules if not lattices[t] and _suit_a_batch(rules[t])]
             if small and engine.is_batched(setting):
                 stacked = Batch.of_rules(
