@@ -14,7 +14,7 @@ from solvers.numerics.arrays import EPSILON, Array, blocks
 # Squares reach exp(|x|^2 / 2), which must leave room for sums in double precision.
 _MOST_SQUARE_NORM = 1360.0
 _MOST_DEGREE = 275.5  # plus d / 2: such squares have less than 1e-16 of their mass farther out
-_STEEP = 16  # from this decay on, a series gives the kernel
+_STEEP = 12  # from this decay on, a series gives the kernel
 _MOST_TERMS = 2**13
 _FAR_EXPONENT = 45  # exp(-t k) is below rounding from there on
 _WIDE = 3.0  # the standard deviation of the stable law

@@ -194,7 +194,7 @@ def _leg(hypotenuse: Array, other: float) -> Array:
 
 
 def _cube_factor(space: Space, m: int) -> CubeFactor | None:
-    span, larger = space.span(m), space.system.offering(BeyondCube)
+    span, larger = space.span(m), space.system.offering(BeyondCube) if space.is_product else None
     triangle = larger.cube_factor(max(span.indices.counts)) if larger else None
     return None if triangle is None else CubeFactor(triangle, span.indices)
 

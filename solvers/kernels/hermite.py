@@ -79,11 +79,11 @@ class PowerKernel(AxisKernel):
         _multiply_into(tile, table, along_a, along_b, self._growth[rows], self._growth[columns])
 
 
-@lru_cache(maxsize=16)  # of up to 13 MB each
+@lru_cache(maxsize=16)  # of up to 25 MB each
 def _table(decay: float) -> tuple[Array, float]:
     """Shape (pieces of a, pieces of b, terms, terms); and the length of a piece in log(1 + a)."""
     times, reduced = power_mixture(decay)
-    tau, length = np.tanh(times / 2), min(0.5, 1.5 / decay)  # the mixture falls like a^-decay
+    tau, length = np.tanh(times / 2), min(0.5, 0.75 / decay)  # the mixture falls like a^-decay
     local = np.polynomial.chebyshev.chebpts1(_TERMS)
 
     def logarithms(low: float, high: float, step: float) -> Array:

@@ -17,15 +17,17 @@ from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.mixtures import gamma_rule
 
 _LAST_TIME, _LOW_DEGREES = 1.5, 32  # exp(-48) is below rounding
+_STEEPEST = 50  # there the mixture is far below rounding already, and beyond it would overflow
 
 
 class SphereKernel:
     """For s > 1. Call it with unit vectors of the shapes (p, 3) and (q, 3)."""
 
     def __init__(self, s: float) -> None:
-        times, reduced = gamma_rule(2 * s - 1, LEAST_WIDTH, 1)
+        rough = min(s, _STEEPEST)
+        times, reduced = gamma_rule(2 * rough - 1, LEAST_WIDTH, 1)
         times, reduced = times[times <= _LAST_TIME], reduced[times <= _LAST_TIME]
-        weights = 2 * reduced * times * special.hyp0f1(s - 0.5, -3 * times**2 / 16)
+        weights = 2 * reduced * times * special.hyp0f1(rough - 0.5, -3 * times**2 / 16)
         degrees = np.arange(float(_LOW_DEGREES))
         wanted = (degrees > 0) * (2 * degrees + 1) * (1 + degrees * (degrees + 1)) ** -s
         corrections = wanted - np.exp(-np.outer(degrees + 0.5, times)) @ weights

@@ -145,6 +145,10 @@ class Cloud(OwnDomain):
             diagonal[off[part]] = np.maximum(whole - near, 0) + len(self.points) * pairs.error
         return diagonal
 
+    def typical_diagonal(self, span: Listed, points: Array) -> float:
+        """Off the cloud, the kernel has a part that no eigenfunction holds."""
+        return float(self.diagonal(span, points).mean())
+
     def kernel(
         self, points: Array, scales: Array | None, power: int = 1, threads: int = 1
     ) -> FormulaKernel | None:

@@ -139,6 +139,10 @@ class Spectral(ABC, Generic[Functions]):
         """Roughly how long that takes at n points."""
         return n * self.value_cost * costs.ELEMENT
 
+    def typical_diagonal(self, span: Functions, points: Array) -> float:
+        """About the mean of the kernel's diagonal without the span, at points (n, d)."""
+        return self.tail(span)
+
     def sample_scales(self, points: Array) -> Array | None:
         """For an unbounded kernel, factors that bring its diagonal to about one size, shape (...)
         for points (..., d). A bound on rounding grows with the largest entry of the matrix.

@@ -42,7 +42,8 @@ class FarPart:
     def gaps(self, near: Eigenfunctions, mu: float, most_moments: int) -> tuple[Gap, Gap]:
         """The least from below, and from above."""
         space, remainder, ratio, error = self.space, self.remainder, self._ratio(near, mu), 0.0
-        below, above = [Gap(space.tail(near))], [Gap(remainder.trace(near))]
+        below = [Gap(space.typical_diagonal(near, self.points))]
+        above = [Gap(remainder.trace(near))]
         for power in range(1, most_moments + 1):
             if error >= below[0].size or (kernel := remainder.kernel(power)) is None:
                 break
