@@ -14,6 +14,7 @@ from benchmarks import (
     planner,
     slots,
     small,
+    spaces,
     syncing,
     worst_case,
 )
@@ -35,6 +36,8 @@ TABLES = {
     "slots": lambda: [("A large cluster", "Measured"), *slots.run()],
     "syncing": lambda: [("Run", "Time in fsync"), *syncing.run()],
     "baselines": baselines.table,
+    "spaces": spaces.table,
+    "cloud": spaces.cloud,
     "planner": planner.table,
     "brackets-1e2": worst_case.small,
     "brackets-1e4": worst_case.medium,

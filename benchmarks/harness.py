@@ -34,13 +34,15 @@ class Row(NamedTuple):
     met: bool | None = None
 
 
-def measure(prepare: Callable[..., TimedCall], *arguments: Any, threads: int = 1) -> Measured:
+def measure(
+    prepare: Callable[..., TimedCall], *arguments: Any, threads: int = 1, repeated: bool = True
+) -> Measured:
     """`prepare(*arguments)` loads what is needed, and returns the work that is timed.
 
-    Short work is noisy, so it gets the medians of three processes.
+    Short work is noisy, so it gets the medians of three processes if it is `repeated`.
     """
     first = _measure_once(prepare, arguments, threads)
-    if first.seconds > _SHORT_SECONDS:
+    if first.seconds > _SHORT_SECONDS or not repeated:
         return first
     runs = [first, *(_measure_once(prepare, arguments, threads) for _ in range(2))]
     seconds, peaks, _ = zip(*runs, strict=True)
