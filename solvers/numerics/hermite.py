@@ -1,6 +1,7 @@
 """The Hermite polynomials eta_k = He_k / sqrt(k!), and draws from their squares."""
 
 import math
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -18,9 +19,16 @@ _HUGE = 2.0**200
 
 def values(x: Array, count: int) -> Array:
     """Shape (count, len(x)). None exceeds exp(x^2 / 4), by Indritz's form of Cramér's bound."""
-    k = np.arange(1.0, count + 1)
-    steps = np.stack([k**-0.5, np.sqrt(1 - 1 / k), np.ones(count), np.zeros(count)], axis=1)
-    return Recurrence(steps, 1.0, False).table(np.ascontiguousarray(x), np.ones(len(x)), count)
+    return _recurrence(int(count).bit_length()).table(
+        np.ascontiguousarray(x), np.ones(len(x)), count
+    )
+
+
+@cache
+def _recurrence(bits: int) -> Recurrence:
+    k = np.arange(1.0, 2**bits + 1)
+    steps = np.stack([1 / np.sqrt(k), np.sqrt(1 - 1 / k), np.ones_like(k), 0 * k], axis=1)
+    return Recurrence(steps, 1.0, emits_both=False)
 
 
 def normal_quantile(u: Array) -> Array:

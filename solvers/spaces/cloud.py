@@ -9,6 +9,7 @@ import hashlib
 import math
 import uuid
 from collections.abc import Callable, Hashable
+from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -130,20 +131,16 @@ class Cloud(OwnDomain):
     def left_out(self, span: Listed, points: Array) -> Array:
         return self._left_out(span)[self.places(points)] / self._left_out(span).mean()
 
-    def _own_diagonal(self, points: Array) -> Array:
+    def whole_diagonal(self, points: Array) -> Array:
         parts = (points[part] for part in blocks(len(points), 32))
         return np.concatenate([self.formula(part, part).diagonal() for part in parts])
 
     def diagonal(self, span: Listed, points: Array) -> Array:
-        places, pairs = self.places(points), self.pairs
-        diagonal = self._left_out(span)[places] + len(self.points) * pairs.error
-        off = np.flatnonzero(places < 0)
-        for part in blocks(len(off), _BLOCK):
-            own = points[off[part]]
-            near = (pairs.values[: span.size] - pairs.error) @ span.real_values(own) ** 2
-            whole = self._own_diagonal(own) * (1 + pairs.accuracy)
-            diagonal[off[part]] = np.maximum(whole - near, 0) + len(self.points) * pairs.error
-        return diagonal
+        places = self.places(points)
+        diagonal, off = self._left_out(span)[places], places < 0
+        if off.any():
+            diagonal[off] = _left_out_off_cloud(self, span.size, points[off].tobytes())
+        return diagonal + len(self.points) * self.pairs.error
 
     def typical_diagonal(self, span: Listed, points: Array) -> float:
         """Off the cloud, the kernel has a part that no eigenfunction holds."""
@@ -154,7 +151,7 @@ class Cloud(OwnDomain):
     ) -> FormulaKernel | None:
         if power > 1:
             return None
-        diagonal, pairs = np.abs(self._own_diagonal(points)), self.pairs
+        diagonal, pairs = np.abs(self.whole_diagonal(points)), self.pairs
         kernel = FormulaKernel(self.formula, pairs.accuracy, points, scales, threads, diagonal)
         # The near functions are taken off it. Their error is at most error * sum_k eta_k eta_k^T.
         places, squares = self.places(points), np.ones(len(points)) if scales is None else scales**2
@@ -224,6 +221,18 @@ class _Leading(Listed):
     @property
     def largest_degree(self) -> int:
         return math.ceil(self.degrees[-1])
+
+
+@lru_cache(maxsize=16)  # forecasts ask again and again, and it takes a product with the whole cloud
+def _left_out_off_cloud(cloud: Cloud, size: int, data: bytes) -> Array:
+    """A bound on the kernel's diagonal without the first functions, at the points in `data`."""
+    points, pairs = np.frombuffer(data).reshape(-1, cloud.d), cloud.pairs
+    diagonal = cloud.whole_diagonal(points) * (1 + pairs.accuracy)
+    for part in blocks(len(points), _BLOCK):
+        diagonal[part] -= (pairs.values[:size] - pairs.error) @ cloud.values(
+            points[part], size
+        ) ** 2
+    return np.maximum(diagonal, 0)
 
 
 def _keys(points: Array) -> Array:
