@@ -178,13 +178,23 @@ class Restricted(Protocol):
 
 
 class Unbounded(Enveloped, Protocol):
-    """The domain has no ends, and far out the functions overflow."""
+    """The domain has no ends, and far out the functions would overflow.
+
+    There `values`, `kernel` and `envelope` are those of samples that are multiplied by a *damping*
+    factor, and the scales of nodes must be divided by it.
+    """
+
+    def log_damping(self, points: Array) -> Array:
+        """Its logarithm, shape (...), for points (..., d). It is 0 wherever users may give one."""
+
+    def undamped(self, x: Array, count: int) -> Array:
+        """`values` without it. They may overflow."""
 
     def in_range(self, points: Array) -> Array:
         """Which points of shape (..., d) can be computed with, as a mask of shape (...)."""
 
-    def most_degree(self, d: int) -> int:
-        """The largest sum of the degrees of a function whose square has its mass in that range."""
+    def stays_in_range(self, ranks: Array) -> Array:
+        """Which rows of ranks, shape (m, d), have squares whose mass lies in that range."""
 
 
 class Analytic(Protocol):

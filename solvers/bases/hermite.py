@@ -11,9 +11,11 @@ from solvers.kernels.series import SeriesKernel
 from solvers.numerics import hermite
 from solvers.numerics.arrays import EPSILON, Array, blocks
 
-# Squares reach exp(|x|^2 / 2), which must leave room for sums in double precision.
-_MOST_SQUARE_NORM = 1360.0
-_MOST_DEGREE = 275.5  # plus d / 2: such squares have less than 1e-16 of their mass farther out
+# Each axis is damped beyond its reach, but the product of all must not overflow either.
+_MOST_SQUARE_NORM = 1380.0
+# The square of a function has less than 1e-15 of its mass out of range, if its degrees plus 1/2 add
+# up to the first of these; or if all but the highest add up to the second, and that is moderate.
+_MOST_DEGREES, _MOST_OTHER_DEGREES, _MOST_DEGREE = 275.5, 3, 2**16
 _STEEP = 12  # from this decay on, a series gives the kernel
 _MOST_TERMS = 2**13
 _FAR_EXPONENT = 45  # exp(-t k) is below rounding from there on
@@ -39,12 +41,14 @@ class Hermite(Basis):
     def values(self, x: Array, count: int) -> Array:
         return hermite.values(x, count)
 
+    def undamped(self, x: Array, count: int) -> Array:
+        return hermite.undamped(x, count)
+
     def peak(self, degrees: Array) -> Array:
         return np.where(degrees > 0, math.inf, 1.0)
 
     def envelope(self, x: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.exp(x * x / 2)
+        return np.exp(np.minimum(x * x, hermite.REACH**2) / 2)
 
     def quantile(self, u: Array) -> Array:
         return hermite.normal_quantile(u)
@@ -55,18 +59,25 @@ class Hermite(Basis):
         return x, np.exp(x * x * (1 - _WIDE**-2) / 2) / _WIDE
 
     def in_range(self, points: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.square(points).sum(axis=-1) <= _MOST_SQUARE_NORM
+        sizes = np.abs(points)
+        squares = np.square(np.minimum(sizes, hermite.REACH)).sum(axis=-1)
+        return (squares <= _MOST_SQUARE_NORM) & (sizes <= hermite.FARTHEST).all(axis=-1)
 
-    def most_degree(self, d: int) -> int:
-        return int(_MOST_DEGREE - d / 2)
+    def stays_in_range(self, ranks: Array) -> Array:
+        sums, highest = (ranks + 0.5).sum(axis=1), ranks.max(axis=1) + 0.5
+        has_one_axis = (sums - highest <= _MOST_OTHER_DEGREES) & (highest < _MOST_DEGREE)
+        return (sums <= _MOST_DEGREES) | has_one_axis
+
+    def log_damping(self, points: Array) -> Array:
+        return hermite.log_damping(points).sum(axis=-1)
 
     def placed(self, points: Array) -> Array:
-        if (far := points[~self.in_range(points)]).size:
+        near = self.in_range(points) & (np.abs(points) <= hermite.REACH).all(axis=-1)
+        if (far := points[~near]).size:
             raise ValueError(
-                f"the point {far[0].tolist()} is not within {math.sqrt(_MOST_SQUARE_NORM):.1f} of "
-                "the origin, beyond which the hermite basis overflows; its measure is the "
-                "standard normal law, so standardise each coordinate"
+                f"the point {far[0].tolist()} is not within {hermite.REACH:g} of the origin, "
+                "beyond which the hermite basis overflows; its measure is the standard normal "
+                "law, so standardise each coordinate"
             )
         return points
 

@@ -15,6 +15,7 @@ from solvers.errors import NotApplicable
 from solvers.functions.factor import (
     CHECKED_RANKS,
     check_coefficients,
+    isotropic_norm,
     series_integral,
     square_tails,
 )
@@ -278,8 +279,7 @@ class TensorFunction(Function):
         Returns
         -------
         float
-            Infinite if the function is not in the space. A finite isotropic norm is not known, and
-            is NaN.
+            Infinite if the function is not in the space.
 
         Examples
         --------
@@ -291,7 +291,7 @@ class TensorFunction(Function):
         if space.system.offering(Analytic):  # coefficients that fall like a power have no such norm
             return math.inf if self.decay < math.inf else math.nan
         if joint_of(space):
-            return math.inf if self.decay - 2 * space.s <= 1 else math.nan
+            return _isotropic_norm(self, signature, space.system, space.d, space.s)
         return math.prod(_factor_norm(self, signature, space.system, w) for w in space.weights)
 
     def square_tails(self, basis: Basis, count: int, weight: Term, growth: float) -> Array:
@@ -342,6 +342,13 @@ def _projection(function: TensorFunction, signature: bytes, span: Span) -> Proje
     coefficients = indices.products([axis] * indices.d)
     missed = math.prod([integral] * indices.d) - span.integrals @ coefficients
     return Projection(coefficients, truncation_error, missed)
+
+
+@lru_cache(maxsize=256)
+def _isotropic_norm(
+    function: TensorFunction, signature: bytes, basis: Basis, d: int, s: float
+) -> float:
+    return math.inf if function.decay - 2 * s <= 1 else isotropic_norm(function, basis, d, s)
 
 
 @lru_cache(maxsize=1024)

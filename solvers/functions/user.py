@@ -14,6 +14,7 @@ from solvers.functions.reference_points import reference_size
 from solvers.functions.values import as_vector, checked_values
 from solvers.nodes.squares import check_drawable
 from solvers.numerics.arrays import Array
+from solvers.spaces.points import damped_samples
 from solvers.spaces.space import Space
 
 
@@ -42,7 +43,7 @@ class UserFunction(Function):
         indices = hashlib.sha256(space.span(m).labels.tobytes()).digest()
         size = reference_size(m, n)
         key = self._identity, space.system, space.d, indices, size
-        f = partial(self.samples, space)
+        f = partial(damped_samples, space.system, partial(self.samples, space))
         if space.cloud:
             return _cached(
                 _Keyed(key, partial(cloud_projection, f, space.cloud.points, space.span(m)))

@@ -112,6 +112,7 @@ class NodeType(ABC):
     rank_one = False
     independent = False
     depends_on_m = True
+    _knows_damping = False  # its scales allow for that of an `Unbounded` basis
 
     @abstractmethod
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:

@@ -13,7 +13,7 @@ class ChristoffelNodes(NodeType):
     """Every weighted row of L has the squared norm m, the least that any density allows."""
 
     name = "christoffel"
-    independent = True
+    independent = _knows_damping = True
 
     def check(self, space: Space, m: int, n: int) -> None:
         if not _has_density_one(space, m):

@@ -16,14 +16,17 @@ from solvers.nodes.base import Guarantee, Nodes, NodeType
 from solvers.nodes.cube import from_cube
 from solvers.numerics.arrays import Array
 from solvers.spaces.joint import Listed, OwnDomain
+from solvers.spaces.points import log_damping
 from solvers.spaces.space import Space, own_domain
 
 _LEAST_EXACT_RANKS = 1024
+# A node that is far out gets the weight 0 if its row of L has a squared norm below this times m.
+_NEGLIGIBLE = 1e-60
 
 
 class ImportanceNodes(NodeType):
     name = "importance"
-    independent = True
+    independent = _knows_damping = True
 
     def check(self, space: Space, m: int, n: int) -> None:
         if not space.system.has_unit_modulus:
@@ -41,10 +44,14 @@ class ImportanceNodes(NodeType):
         ranks[outside] = left_out.draw(choices[outside], rng)
         points, far = _draw_points(space, m, ranks, rng)
 
-        density, (near, inside) = np.empty(n), squares.in_range(space.system, points)
+        kept, density = np.empty((2, n))
+        near, inside = squares.in_range(space.system, points)
         for part, tables in squares.squared_tables(span, near, _exact_ranks(space, m)):
             tail = left_out.density(tables, far[part])
-            density[part] = (squares.mean_square(span, tables) + tail) / 2
+            kept[part] = squares.mean_square(span, tables)
+            density[part] = (kept[part] + tail) / 2
+        if (logarithms := log_damping(space.system, near)) is not None:
+            inside &= (logarithms == 0) | (kept > _NEGLIGIBLE * density)
         return Nodes(points, inside * density**-0.5)
 
     def from_uniform(self, space: Space, m: int, uniform: Array) -> Nodes | None:

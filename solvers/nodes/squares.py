@@ -26,11 +26,11 @@ _CHECKED_SIZE = 2**12  # of a span. Higher ranks are checked when they are drawn
 def check_drawable(space: Space, m: int) -> None:
     """Raise NotApplicable if `draw_squares` cannot serve the first of m functions."""
     if unbounded := space.system.offering(Unbounded):
-        most = unbounded.most_degree(space.d)
-        if (degree := int(space.span(m).degrees.max())) > most:
+        ranks = space.span(m).indices.ranks
+        if (unfit := ranks[~unbounded.stays_in_range(ranks)]).size:
             raise NotApplicable(
-                f"the square of a function of degree {degree} has its mass where the "
-                f"{space.basis} basis overflows; these nodes serve the degrees up to {most}"
+                f"the square of the function {unfit[0].tolist()} has its mass where the "
+                f"{space.basis} basis overflows; lower m"
             )
     if space.is_product and not space.system.offering(DrawsSquares):
         count = max(space.span(min(m, _CHECKED_SIZE)).indices.counts)

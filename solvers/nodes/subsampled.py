@@ -24,6 +24,7 @@ class SubsampledNodes(NodeType):
     """The weights are scaled so that the eigenvalues of H have the mean 1."""
 
     name = "subsampled"
+    _knows_damping = True
 
     def check(self, space: Space, m: int, n: int) -> None:
         if m >= n:

@@ -1,4 +1,10 @@
-"""The Hermite polynomials eta_k = He_k / sqrt(k!), and draws from their squares."""
+"""The Hermite polynomials eta_k = He_k / sqrt(k!), and draws from their squares.
+
+Their squares reach exp(x^2 / 2), and the weights of nodes its reciprocal. So beyond |x| = REACH,
+values and kernels are *damped*: multiplied by exp(-(x^2 - REACH^2) / 4), by which the sampler
+divides a node's scale. The weighted matrices are then the true ones. The constant function, which
+is not always damped, is below 1e-140 in them either way.
+"""
 
 import math
 from functools import cache
@@ -10,6 +16,9 @@ from solvers.numerics.arrays import Array
 from solvers.numerics.compiled import compiled
 from solvers.numerics.recurrence import Recurrence
 
+REACH = 36.0
+FARTHEST = 1000.0  # the tables of the kernels end there
+
 _EXACT_RANKS = 2**16  # a draw takes time in proportion to its rank
 _LEAST_SHARE = 2.0**-54  # half the spacing of the uniform numbers
 _MARGIN = 9.0  # beyond the turning point 2 sqrt(k) by this, a square has less than that share
@@ -17,11 +26,39 @@ _BISECTIONS = 54
 _HUGE = 2.0**200
 
 
+def log_damping(x: Array) -> Array:
+    """0 within the reach."""
+    return np.minimum(REACH**2 - x * x, 0) / 4
+
+
 def values(x: Array, count: int) -> Array:
-    """Shape (count, len(x)). None exceeds exp(x^2 / 4), by Indritz's form of Cramér's bound."""
-    return _recurrence(int(count).bit_length()).table(
-        np.ascontiguousarray(x), np.ones(len(x)), count
-    )
+    """Shape (count, len(x)). Undamped, none exceeds exp(x^2 / 4) (Cramér and Indritz)."""
+    table = undamped(np.where(far := np.abs(x) > REACH, 0.0, x), count)
+    if far.any():
+        steps = _recurrence(int(count).bit_length()).steps
+        table[:, far] = _damped(x[far], log_damping(x[far]), steps, count).T
+    return table
+
+
+def undamped(x: Array, count: int) -> Array:
+    """The true values, which may overflow."""
+    recurrence = _recurrence(int(count).bit_length())
+    return recurrence.table(np.ascontiguousarray(x), np.ones(len(x)), count)
+
+
+@compiled(fastmath={"contract"})
+def _damped(x: Array, exponents: Array, steps: Array, count: int) -> Array:
+    """Shape (len(x), count). The scale of the recurrence is kept apart, in its exponent."""
+    table = np.empty((len(x), count))
+    for j in range(len(x)):
+        last, before, exponent, factor = 1.0, 0.0, exponents[j], math.exp(exponents[j])
+        for k in range(count):
+            table[j, k] = last * factor
+            last, before = steps[k, 0] * x[j] * last - steps[k, 1] * before, last
+            if abs(last) > _HUGE:
+                last, before, exponent = last / _HUGE, before / _HUGE, exponent + math.log(_HUGE)
+                factor = math.exp(exponent)
+    return table
 
 
 @cache

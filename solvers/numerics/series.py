@@ -45,6 +45,13 @@ def smooth_tail(term: Term, first: int, decay: float) -> float:
     return float(integral + (after - before) / 24)
 
 
+def tail_rule(first: int) -> tuple[Array, Array, float]:
+    """The degrees and weights by which `smooth_tail` sums a term, and the degree where they end."""
+    x = (first - 0.5) * np.exp(_LOG_NODES)
+    weights = np.append(x * _LOG_WEIGHTS, [-1 / 24, 1 / 24])
+    return np.append(x, [first - 1.0, first]), weights, (first - 0.5) * np.exp(_LOG_END)
+
+
 def running_tails(terms: Array, remainder: float = 0.0) -> Array:
     """tails[c] = sum(terms[c:]) + remainder for c = 0..len(terms), added from the small end."""
     return np.cumsum(np.append(terms, remainder)[::-1])[::-1]

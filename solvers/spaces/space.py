@@ -24,7 +24,7 @@ from solvers.spaces.cloud import Cloud
 from solvers.spaces.isotropic import isotropic
 from solvers.spaces.joint import Joint, NoAxes, OwnDomain
 from solvers.spaces.ordering import Chosen, Ordering
-from solvers.spaces.points import placed
+from solvers.spaces.points import log_damping, placed
 from solvers.spaces.sphere import sphere
 from solvers.spaces.weights import (
     AxisWeight,
@@ -377,7 +377,9 @@ class Space:
             raise ValueError(f"points of shape {points.shape}: the last axis must be d = {self.d}")
         span = self.span(m)
         points = points if self.is_product else placed(self.system, points)
-        real = span.real_values(points.reshape(-1, self.d)).T
+        real = span.real_values(flat := points.reshape(-1, self.d)).T
+        if (logarithms := log_damping(self.system, flat)) is not None:
+            real[logarithms < 0] = span.undamped_values(flat[logarithms < 0]).T
         return span.times_u(real).reshape(*points.shape[:-1], m)
 
     def kernel(self, x: ArrayLike, y: ArrayLike) -> Array:

@@ -11,7 +11,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from solvers.bases.base import Basis
-from solvers.bases.capabilities import Enveloped, Local
+from solvers.bases.capabilities import Enveloped, Local, Unbounded
 from solvers.limits import MAX_D
 from solvers.numerics.arrays import EPSILON, Array, blocks
 from solvers.numerics.compiled import compiled
@@ -214,6 +214,12 @@ class Span(Eigenfunctions):
             else:
                 values[:, part] = indices.products(tables) * values[0, part]
         return values
+
+    def undamped_values(self, points: Array) -> Array:
+        """`real_values` without the damping of an `Unbounded` basis. They may overflow."""
+        basis = self.basis.offering(Unbounded)
+        assert basis is not None
+        return self.indices.products(list(map(basis.undamped, points.T, self.indices.counts)))
 
 
 def _without_gamma(given: WeightsLike) -> tuple[float, ...] | None:

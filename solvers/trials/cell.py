@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solvers.bases.capabilities import Unbounded
 from solvers.errors import NotApplicable
 from solvers.functions.base import Function
 from solvers.limits import MAX_M, MAX_M_TIMES_D
@@ -62,9 +63,10 @@ class Cell:
                 f"the node type {self.node_type.name} gave points of shape "
                 f"{nodes.points.shape[1:]}, not {expected[1:]}"
             )
-        near = computable(self.space.system, nodes.points, nodes.scales)
-        points = placed(self.space.system, near)
-        nodes = nodes._replace(points=points) if near is nodes.points else nodes
+        if not (
+            self.node_type._knows_damping and self.space.system.offering(Unbounded) is not None
+        ):
+            nodes = nodes._replace(points=placed(self.space.system, nodes.points))
         low, high = self.space.domain
         if not low <= nodes.points.min() <= nodes.points.max() <= high:
             raise ValueError(
@@ -79,7 +81,7 @@ class Cell:
         return nodes
 
     def for_fit(self, nodes: NodeBatch) -> NodeBatch:
-        """The nodes of `draw`, with a stand-in for those of weight 0 where the basis overflows."""
+        """The nodes of `draw`, with a stand-in for those that are far out and have the weight 0."""
         return nodes._replace(points=computable(self.space.system, nodes.points, nodes.scales))
 
 

@@ -1,6 +1,7 @@
 """Run the trials of cells that differ only in s and m: draw, solve, measure."""
 
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from solvers.nodes.base import NodeBatch
 from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.clock import computing_seconds
 from solvers.numerics.scaling import norms
+from solvers.spaces.points import damped_samples, log_damping
 from solvers.spaces.space import with_indices
 from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.trials.batch import TrialBatch
@@ -63,7 +65,9 @@ def run_trials(
 def trial_rule(cell: Cell, seed: int) -> tuple[Array, Array]:
     """The nodes and the cubature weights of one trial."""
     drawn = cell.draw([seed])
-    return drawn.points[0], Problem(cell.span, cell.for_fit(drawn).trial(0)).cubature()
+    weights = Problem(cell.span, cell.for_fit(drawn).trial(0)).cubature()
+    logarithms = log_damping(cell.space.system, drawn.points[0])
+    return drawn.points[0], weights if logarithms is None else weights * np.exp(logarithms)
 
 
 class _Run:
@@ -123,7 +127,10 @@ class _Run:
         started = computing_seconds()
         nodes = cell.for_fit(drawn := cell.draw(seeds))
         points = nodes.points.reshape(-1, cell.space.d)
-        samples = [f.samples(cell.space, points).reshape(len(seeds), -1) for f in self.functions]
+        formulas = (partial(f.samples, cell.space) for f in self.functions)
+        samples = [
+            damped_samples(cell.space.system, f, points).reshape(len(seeds), -1) for f in formulas
+        ]
         batch = TrialBatch(
             cells, seeds, nodes, self.of_matrix, self.tolerance, self.threads, samples, guesses
         )

@@ -40,6 +40,7 @@ class _Listed(NodeType):
     """Given node sets, with their positions for seeds."""
 
     name = "listed"
+    _knows_damping = True
 
     def __init__(self, sets: NodeBatch) -> None:
         self._sets = sets

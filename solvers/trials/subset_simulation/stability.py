@@ -97,7 +97,9 @@ class _GramMatrices:
 
     def _rows(self, points: Array, scales: Array) -> Array:
         points = computable(self.space.system, points, scales)
-        rows = self.space.matrix(points, self.m) * (scales / np.sqrt(self.n))[..., None]
+        span = self.space.span(self.m)
+        real = span.real_values(points.reshape(-1, self.space.d)).T
+        rows = span.times_u(real).reshape(*scales.shape, -1) * (scales / np.sqrt(self.n))[..., None]
         return np.ascontiguousarray(rows)
 
 

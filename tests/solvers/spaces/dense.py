@@ -28,6 +28,16 @@ def hermite(k, x):
     return special.eval_hermitenorm(k, x) * np.exp(-special.gammaln(k + 1) / 2)
 
 
+def hermite_functions(x, count):
+    """eta_k(x) exp(-x^2 / 4), shape (len(x), count), by the logarithms of successive ratios."""
+    ratios = np.empty((count, len(x)))
+    ratios[0], ratios[1] = 1, x
+    for k in range(2, count):
+        ratios[k] = (x - math.sqrt(k - 1) / ratios[k - 1]) / math.sqrt(k)
+    logarithms = np.cumsum(np.log(np.abs(ratios)), axis=0) - x * x / 4
+    return (np.cumprod(np.sign(ratios), axis=0) * np.exp(logarithms)).T
+
+
 def axis_values(basis, k, x):
     """Shape (len(x), len(k))."""
     x = x[:, None]

@@ -35,6 +35,15 @@ def test_the_hermite_polynomials_are_orthonormal(d, norm, nodes, m):
     assert_orthonormal(space, *tensor_rule(x, weights / weights.sum(), d), m)
 
 
+def test_hermite_polynomials_beyond_overflow_are_orthonormal():
+    # The trapezoidal rule is exact to rounding. Beyond 36, the solvers' values are damped.
+    x = np.arange(-100, 100, 1 / 16)
+    roots = np.exp(-np.minimum(x * x, 36**2) / 4) / (16**2 * 2 * np.pi) ** 0.25
+    rows = Space(1, 1, "hermite").span(M).real_values(x[:, None], roots)
+    np.testing.assert_allclose(rows @ rows.T, np.eye(M), rtol=0, atol=2e-11)
+    assert Space(1, 1, "hermite").matrix([[50.0]], 3)[0] == pytest.approx([1, 50, 2499 / 2**0.5])
+
+
 @pytest.mark.slow
 def test_a_hyperbolic_cross_of_hermite_polynomials_is_orthonormal():
     # Its Gram matrix is the product of those of the axes, which a rule of one axis gives.

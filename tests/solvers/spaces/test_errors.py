@@ -263,7 +263,8 @@ def test_every_quantity_works_on_every_node_type_or_gives_a_reason(space):
         worked.add(kind)
         names = ["worst_case", "worst_case_integration", "optimal", "optimal_integration"]
         # A node at which the basis overflows leaves the optimal method a wide bracket.
-        overflows = (nodes_of(space, 60, kind, 5)[0].points ** 2).sum(axis=1).max() > 1360
+        sizes = np.abs(nodes_of(space, 60, kind, 5)[0].points)
+        overflows = sizes.max() > 1000 or (np.minimum(sizes, 36) ** 2).sum(axis=1).max() > 1380
         for name in names[: 2 if overflows else 4]:
             assert 0 < found[f"{name}_error_upper"] <= 1.001 * found[f"{name}_error"], (kind, name)
         assert found["optimal_error"] <= found["worst_case_error_upper"]
@@ -306,6 +307,48 @@ def test_on_a_cloud_a_users_function_has_exact_errors():
     fit = solvers.fit(space, CLOUD[:40], values[:40], 8)
     assert found["l2_error"] == pytest.approx(np.sqrt(np.mean((fit(CLOUD) - values) ** 2)))
     assert found["integration_error"] == pytest.approx(abs(np.mean(fit(CLOUD) - values)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "kind, s, norm",
+    [("christoffel", 7, None), ("importance", 3, None), ("importance", 0.02, "exponential")],
+)
+def test_hermite_degrees_beyond_overflow_have_their_errors(kind, s, norm):
+    space, n, m, k = Space(1, s, "hermite", norm), 2500, 420, np.arange(2600)
+    found, x = trial(space, n, kind, m), nodes_of(space, n, kind, m)[0].points[:, 0]
+    rows, eigenvalues = dense.hermite_functions(x, len(k)), dense.eigenvalues(space, k[:, None])
+    density = (rows[:, :m] ** 2).mean(axis=1)
+    if kind == "importance":
+        density += rows[:, m:] ** 2 @ eigenvalues[m:] / eigenvalues[m:].sum()
+    expected = dense.errors(rows, eigenvalues, k < m, 1.0 * (k == 0), (density + 1e-300) ** -0.5)
+    assert np.abs(x).max() > 40
+    assert_holds(found, "worst_case_error", expected[0], slack=1e-4)
+    assert_holds(found, "worst_case_integration_error", expected[1], slack=1e-3)
+
+
+@pytest.mark.slow
+def test_a_function_is_sampled_where_the_basis_is_damped():
+    def last(x):
+        return dense.hermite_functions(x[:, 0], 350)[:, -1] * np.exp(x[:, 0] ** 2 / 4)
+
+    found = trial(Space(1, 1, "hermite"), 1000, "christoffel", 350, function=last, quantities=[])
+    assert found["l2_error"] < 1e-9
+
+
+def test_a_test_function_has_its_isotropic_norm():
+    k = np.arange(-400.0, 401)
+    squares = 1663200 / (6 * 655177) * np.sinc(k / 6) ** 12
+    for s in (1.5, 2):
+        expected = squares @ (1 + k[:, None] ** 2 + k**2) ** s @ squares
+        found = trial(Space(2, s, norm="isotropic"), 20, m=1, function="bspline6", quantities=[])
+        assert found["function_norm"] ** 2 == pytest.approx(expected, rel=1e-12)
+    # Near the end of its range, the norm of `kink` comes from far out on each axis alone.
+    near_end, alone = (
+        trial(space, 20, m=1, function="kink", quantities=[])["function_norm"]
+        for space in (Space(2, 1.4999, norm="isotropic"), Space(1, 1.4999))
+    )
+    assert near_end**2 == pytest.approx(2 * alone**2, rel=1e-3)
 
 
 def test_the_bounds_take_each_spaces_own_christoffel_function():

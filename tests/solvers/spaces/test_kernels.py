@@ -97,7 +97,7 @@ def test_a_rough_hermite_kernel_is_the_mixture_of_mehlers(s, power):
         )
         return total * mp.exp((x * x + y * y) / 4) / mp.gamma(decay) - 1
 
-    points = np.array([[0], [1e-9], [-1.3], [0.4], [3.7], [12], [12.1], [36], [36.01]])
+    points = np.array([[0], [1e-9], [-1.3], [0.4], [3.7], [12], [12.1], [35.9], [36]])
     assert_within_claim(Space(1, s, "hermite"), points, pairwise(kernel, points), power)
 
 
@@ -158,6 +158,23 @@ def test_a_rough_kernel_of_the_sphere_is_its_series_summed_by_abel(s):
         rest = mp.sumem(term, [100, mp.inf], integral=mp.mpf(10101) ** (1 - s) / (mp.mpf(s) - 1))
         np.fill_diagonal(series, float(mp.fsum(map(term, range(1, 100))) + rest))
     assert_within_claim(Space(3, s, "sphere"), on_a_meridian(angles), series)
+
+
+@pytest.mark.parametrize("s, norm", [(4, None), (6, None), (0.01, "exponential")])
+def test_a_hermite_kernel_is_damped_far_out(s, norm):
+    space, x, k = (
+        Space(1, s, "hermite", norm),
+        np.array([35, 37, 37.01, 60, -60.0]),
+        np.arange(10**5),
+    )
+    with np.errstate(over="ignore"):
+        eigenvalues = dense.eigenvalues(space, k[:, None]) * (k > 0)
+    functions = dense.hermite_functions(x, len(k))
+    series = (functions * eigenvalues) @ functions.T
+    sizes = np.sqrt(series.diagonal())
+    scales = np.exp(-np.minimum(x * x, 36**2) / 4) / sizes
+    found = spectral_of(space).kernel(x[:, None], scales).times(np.eye(5))
+    np.testing.assert_allclose(found, series / np.outer(sizes, sizes), atol=1e-10)
 
 
 @pytest.mark.parametrize("nu", [0.02, 0.5, 1, 2.5, 7.3, 49])

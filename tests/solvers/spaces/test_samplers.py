@@ -61,9 +61,9 @@ def test_hermite_nodes_have_the_papers_density(kind, s, norm):
 
     (points, scales), grid = drawn(space, kind, 6), np.arange(-36, 36, 0.02)
     assert_follows(points[:, 0], grid, density(grid) * stats.norm.pdf(grid))
-    near = np.flatnonzero(np.abs(points[:, 0]) < 36.8)[:2000]
+    near = np.flatnonzero(np.abs(points[:, 0]) < 36)[:2000]
     np.testing.assert_allclose(scales[near] ** -2, density(points[near, 0]), rtol=1e-10)
-    assert not scales[np.abs(points[:, 0]) > 36.9].any()
+    assert not scales[np.abs(points[:, 0]) > 36].any()
 
 
 @pytest.mark.parametrize("rank", [1, 2, 17, 200])
@@ -162,6 +162,6 @@ def test_fibonacci_points_on_the_sphere_are_the_golden_spiral():
     np.testing.assert_allclose(turns, (np.sqrt(5) - 1) / 2)
 
 
-def test_hermite_degrees_beyond_overflow_are_refused():
-    with pytest.raises(NotApplicable, match="degrees up to 275"):
-        trial(Space(1, 1, "hermite"), 2000, "christoffel", m=300)
+def test_hermite_degrees_that_overflow_on_two_axes_are_refused():
+    with pytest.raises(NotApplicable, match=r"function \[124, 151\] has its mass"):
+        trial(Space(2, 1, "hermite"), 30_000, "christoffel", m="max degree 151")
