@@ -10,14 +10,14 @@ import numpy as np
 from numcodecs import Zstd
 
 from storage.chunks import Index, Region
-from storage.layout import COMPRESSOR, Json, key_separator, stored_chunk_shape
+from storage.layout import COMPRESSOR, Json, has_bare_keys, key_separator, stored_chunk_shape
 
 # What takes the place of a chunk of an earlier generation. Zarr reads a missing chunk as the fill
 # value, but fails on this. No Zstandard frame with a checksum is so short.
 TOMBSTONE = b"replaced\n"
 MISSING, EMPTY, CORRUPT = "missing", "empty", "truncated or corrupt"
 
-_CHUNK_KEY = re.compile(r"(.+?)/c((?:[./]\d+)+)")
+_CHUNK_KEY = re.compile(r"(.+?)/((?:c|\d+)(?:[./]\d+)+)")
 
 
 class Fault(NamedTuple):
@@ -62,19 +62,23 @@ class Generation:
         self.written = np.zeros(grid, dtype=bool)
         self.lost: set[Index] = set()
         self._separator = key_separator(metadata)
+        self._prefix = [] if has_bare_keys(metadata) else ["c"]
         # A user may have added an array with xarray, under any encoding.
-        self.has_known_keys = metadata["chunk_key_encoding"]["name"] == "default"
+        is_default = metadata["chunk_key_encoding"]["name"] == "default"
+        self.has_known_keys = is_default or has_bare_keys(metadata)
         self.is_native = metadata["codecs"][1:] == [COMPRESSOR]
         self._is_zstd = [codec["name"] for codec in metadata["codecs"][1:]] == ["zstd"]
 
     def key(self, chunk: Index) -> str:
-        return f"{self.name}/" + self._separator.join(["c", *map(str, chunk)])
+        return f"{self.name}/" + self._separator.join([*self._prefix, *map(str, chunk)])
 
     def chunk_at(self, key: str) -> Index | None:
         """The chunk of this generation that has this key, if any."""
-        if not (match := _CHUNK_KEY.fullmatch(key)) or match[2][0] != self._separator:
+        if not (match := _CHUNK_KEY.fullmatch(key)):
             return None
         chunk = tuple(map(int, re.findall(r"\d+", match[2])))
+        if key != self.key(chunk):
+            return None
         grid = self.written.shape
         return chunk if len(chunk) == len(grid) and all(map(int.__lt__, chunk, grid)) else None
 

@@ -1,7 +1,7 @@
 """What a store holds, and the Zarr metadata that says so."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,8 +10,10 @@ import numpy as np
 from storage.runs import Runs
 
 FORMAT_NAME = "lsq-sweep"
-FORMAT_VERSION = 2
-READABLE_VERSIONS = (1, 2)
+FORMAT_VERSION = 3
+READABLE_VERSIONS = (1, 2, 3)
+# A store has this version, unless its attribute `format_version` asks for a later one.
+_LEAST_WRITTEN_VERSION = 2
 # Small enough to rewrite every few seconds, large enough that 1e7 values are 150 objects.
 CHUNK_VALUES = 2**16
 
@@ -51,11 +53,26 @@ class Variable:
 
 @dataclass(frozen=True)
 class Layout:
-    """The variables of a store, the values of its coordinates (by name), and its attributes."""
+    """What a store holds.
+
+    Attributes
+    ----------
+    variables : sequence of Variable
+    coordinates : mapping
+        The values of the coordinates, by name.
+    attrs : dict
+        The root attributes. They are added to those that the store has.
+    implied : mapping
+        For an axis that stored arrays may lack so far, the label that their values have on it.
+    obsolete : collection of str
+        The root attributes that go, unless `attrs` has them.
+    """
 
     variables: Sequence[Variable]
     coordinates: Mapping[str, Labels]
     attrs: Json
+    implied: Mapping[str, str] = field(default_factory=dict)
+    obsolete: Collection[str] = ()
 
 
 def chunk_shape(shape: Sequence[int]) -> list[int]:
@@ -100,11 +117,28 @@ def next_generation(metadata: Json, shape: Sequence[int]) -> Json:
 
 
 def _laid_out(metadata: Json, shape: Sequence[int], chunks: list[int], separator: str) -> Json:
+    name = "v2" if has_bare_keys(metadata) else "default"
     return metadata | {
         "shape": list(shape),
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunks}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": separator}},
+        "chunk_key_encoding": {"name": name, "configuration": {"separator": separator}},
     }
+
+
+def with_implied_axis(metadata: Json, dims: Sequence[str]) -> Json:
+    """The metadata of an array with an axis that it may once have lacked.
+
+    Its keys are "0/1/2" and "0.1.2". The key "c/0/1/2" would need a folder in the place of the
+    file "c/0/1", which must stay for the readers of an earlier generation.
+    """
+    keys = metadata["chunk_key_encoding"] | ({"name": "v2"} if len(dims) > 1 else {})
+    return metadata | {"dimension_names": list(dims), "chunk_key_encoding": keys}
+
+
+def has_bare_keys(metadata: Json) -> bool:
+    """Whether the keys lack the "c". With one axis, two generations could not differ in them."""
+    is_bare = metadata.get("chunk_key_encoding", {}).get("name") == "v2"
+    return is_bare and len(metadata["shape"]) > 1
 
 
 def stored_chunk_shape(metadata: Json) -> list[int]:
@@ -112,7 +146,8 @@ def stored_chunk_shape(metadata: Json) -> list[int]:
 
 
 def key_separator(metadata: Json) -> str:
-    return metadata["chunk_key_encoding"].get("configuration", {}).get("separator", "/")
+    default = "." if has_bare_keys(metadata) else "/"
+    return metadata["chunk_key_encoding"].get("configuration", {}).get("separator", default)
 
 
 def is_axis(name: str, dims: Sequence[str]) -> bool:
@@ -136,7 +171,8 @@ def root_metadata(arrays: Mapping[str, Json], attrs: Json) -> Json:
         return group_metadata(attrs) | {"consolidated_metadata": inline}
 
     groups = {name: consolidated({}, {}) for name in subgroups(arrays)}
-    marked = attrs | {"format": FORMAT_NAME, "format_version": FORMAT_VERSION}
+    version = max(attrs.get("format_version", 0), _LEAST_WRITTEN_VERSION)
+    marked = attrs | {"format": FORMAT_NAME, "format_version": version}
     return consolidated(marked, {**groups, **arrays})
 
 

@@ -40,7 +40,6 @@ class Relabelling:
     """The change of one axis from `old` labels to `new` ones, which include them."""
 
     def __init__(self, dim: str, old: Labels, new: Labels) -> None:
-        self.size = len(new)
         self._old, self._new = old, new
         if isinstance(new, Runs):
             self.changes = old != new
@@ -66,7 +65,10 @@ def relabelled_chunk(
     chunk: Index,
     changes: Mapping[str, Relabelling],
 ) -> np.ndarray | None:
-    """One chunk of `new`, from the `values` of `old`; None if no stored chunk reaches into it."""
+    """One chunk of `new`, from the `values` of `old`; None if no stored chunk reaches into it.
+
+    On an axis that `old` lacks, `changes` has a single old label.
+    """
     sources = [
         changes[dim].origins(part) if dim in changes else np.arange(part.start, part.stop)
         for dim, part in zip(new.dims, new.region(chunk), strict=True)
@@ -75,6 +77,9 @@ def relabelled_chunk(
     kept = [source[target] for source, target in zip(sources, targets, strict=True)]
     if not all(map(len, kept)):
         return None
+    shape = list(map(len, kept))
+    if new.dims != old.dims:
+        kept = [kept[new.dims.index(dim)] for dim in old.dims]
     reached = tuple(
         slice(positions.min() // step, positions.max() // step + 1)
         for positions, step in zip(kept, old.chunks, strict=True)
@@ -82,7 +87,7 @@ def relabelled_chunk(
     if old.has_known_keys and not old.written[reached].any():
         return None
     block = np.full([len(source) for source in sources], values.fill_value, values.dtype)
-    block[np.ix_(*targets)] = values.oindex[tuple(map(_as_slice, kept))]
+    block[np.ix_(*targets)] = np.reshape(values.oindex[tuple(map(_as_slice, kept))], shape)
     return block
 
 

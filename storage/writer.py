@@ -23,6 +23,7 @@ from storage.layout import (
     next_generation,
     root_metadata,
     subgroups,
+    with_implied_axis,
 )
 from storage.location import NOTES, ROOT, Location, PathLike
 from storage.lock import Lease, this_process
@@ -92,7 +93,7 @@ class Writer(Store):
 
     @contextmanager
     def extended(self, layout: Layout) -> Iterator[None]:
-        """Change to a layout with more labels or variables; every value keeps its labels.
+        """Change to a layout with more labels, axes or variables; every value keeps its labels.
 
         Arrays whose axes change are written afresh beside the old ones. Inside the block this
         writer sees the new layout and readers see the old; at its end one write of the root
@@ -103,18 +104,28 @@ class Writer(Store):
         for dim, name in axes.items():
             new = layout.coordinates[name]
             old = self.runs(name) if isinstance(new, Runs) else self.coordinate(name)
+            if dim in layout.implied and name not in self:
+                old = np.array([layout.implied[dim]])
             if (change := Relabelling(dim, old, new)).changes:
                 changes[dim] = change
         sizes = {dim: len(layout.coordinates[name]) for dim, name in axes.items()}
-        added = [
-            Generation(v.name, array_metadata(v, [sizes[dim] for dim in v.dims]))
-            for v in layout.variables
-            if v.name not in self
-        ]
-        moved = [name for name, array in self.generations.items() if changes.keys() & array.dims]
+        staged = {}
+        for name, array in self.generations.items():
+            if changes.keys() & array.dims:
+                shape = [sizes.get(*axis) for axis in zip(array.dims, array.shape, strict=True)]
+                staged[name] = next_generation(array.metadata, shape)
+        for v in layout.variables:
+            shape = [sizes[dim] for dim in v.dims]
+            if v.name not in self:
+                staged[v.name] = array_metadata(v, shape)
+            elif (layout.implied.keys() & v.dims) - set(self.generations[v.name].dims):
+                staged[v.name] = next_generation(self.generations[v.name].metadata, shape)
+            if v.name in staged and layout.implied.keys() & v.dims:
+                staged[v.name] = with_implied_axis(staged[v.name], v.dims)
         self.flush()
-        self._stage(moved, added, changes, layout.coordinates, self._tidy())
-        self.attrs = self.attrs | layout.attrs
+        self._stage(staged, changes, layout.coordinates, self._tidy())
+        kept = {key: value for key, value in self.attrs.items() if key not in layout.obsolete}
+        self.attrs = kept | layout.attrs
         yield
         self._commit()
 
@@ -124,8 +135,9 @@ class Writer(Store):
 
         `labels` gives the values of the coordinates that are damaged.
         """
-        moved = [name for name, array in self.generations.items() if array.dims]
-        self._stage(moved, [], {}, labels, chunk_files(self.location.sizes()))
+        arrays = (array for array in self.generations.values() if array.dims)
+        staged = {array.name: next_generation(array.metadata, array.shape) for array in arrays}
+        self._stage(staged, {}, labels, chunk_files(self.location.sizes()))
         yield
         self._commit()
 
@@ -136,24 +148,19 @@ class Writer(Store):
 
     def _stage(
         self,
-        moved: Sequence[str],
-        added: Iterable[Generation],
+        metadata: Mapping[str, Json],
         changes: Mapping[str, Relabelling],
         labels: Mapping[str, Labels],
         files: Mapping[str, Mapping[str, int]],
     ) -> None:
         """Write the chunks of a new layout where no reader looks, and go over to it."""
-        staged = {generation.name: generation for generation in added}
-        for name, new in staged.items():
-            for key in files.get(name, ()):  # A killed extension may have begun it.
+        staged = {name: Generation(name, node) for name, node in metadata.items()}
+        moved = [name for name in staged if name in self]
+        for new in (new for new in staged.values() if new.name not in self):
+            for key in files.get(new.name, ()):  # A killed extension may have begun it.
                 if (chunk := new.chunk_at(key)) is not None:
                     array = open_array(self.location, new)
                     array[new.region(chunk)] = array.fill_value
-        for name in moved:
-            old = self.generations[name]
-            sizes = zip(old.dims, old.shape, strict=True)
-            shape = [changes[dim].size if dim in changes else size for dim, size in sizes]
-            staged[name] = Generation(name, next_generation(old.metadata, shape))
 
         def copy(name: str) -> None:
             self._copy(self.generations[name], staged[name], changes, files.get(name, ()))

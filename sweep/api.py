@@ -102,8 +102,8 @@ def open(store: str | PathLike[str]) -> xr.Dataset:
     -------
     xarray.Dataset
         A trial's variables have the dimensions (d, s, n, nodes, m_rule, seed), and the errors of
-        functions also ``function``. A small store is read into memory. A large one is read
-        lazily, through Dask.
+        functions also ``function``. With several spaces, ``space`` comes first. A small store is
+        read into memory. A large one is read lazily, through Dask.
 
     Raises
     ------

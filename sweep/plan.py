@@ -2,9 +2,8 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from solvers.errors import NotApplicable
 from solvers.functions.base import Function
@@ -19,12 +18,15 @@ from solvers.trials.quantities.base import Quantity
 from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.errors import InputError
 from sweep.inputs.records import Source, class_records
-from sweep.inputs.sources import load_function, load_nodes
-from sweep.schema.axes import CELL_AXES, Labels
+from sweep.inputs.sources import load_function, load_nodes_for
+from sweep.inputs.spaces import SpaceFamily, load_spaces
+from sweep.schema.axes import GRID_AXES, Labels
+from sweep.schema.spaces import Spaces
 from sweep.schema.variables import COORDINATES, FIXED_VARIABLES
 from sweep.sizes import check_size
 from sweep.spec import Spec
 from sweep.spec.model import function_label
+from sweep.spec.values import choice
 
 EXCLUDED = "excluded by the spec"
 
@@ -61,71 +63,131 @@ class Group:
 @dataclass(frozen=True)
 class Plan:
     spec: Spec
-    space: Space  # any one of the spec's spaces, with the basis's defaults filled in
-    node_types: dict[str, NodeType]
+    spaces: Spaces
+    axes: dict[str, tuple]  # the labels that the cells have on each axis
+    deterministic: list[bool]  # for each label of `nodes`
     functions: dict[str, Function]
     sources: dict[str, Source]
     cells: list[PlannedCell]
     groups: list[Group]  # the slowest first
     quantities: dict[str, Quantity]
     classes: dict[str, Source]  # the records of those that the user has registered
+    notes: list[str]  # of the functions that are skipped in a space
 
 
 def make_plan(spec: Spec) -> Plan:
     """Load what the spec names and lay out its cells. Raises InputError."""
     grid = spec.grid
     classes = class_records(  # Before any is used, which may fill its caches.
-        basis=[spec.space.basis],
+        basis=[table.basis for table in spec.space],
         nodes=grid.nodes,
         function=[entry for entry in grid.function if isinstance(entry, str)],
         quantity=spec.measure.quantities,
     )
-    spaces = {(d, s): make_space(d, s, dict(spec.space)) for d in grid.d for s in grid.s}
-    space = spaces[grid.d[0], grid.s[0]]
     sources: dict[str, Source] = {}
-    node_types = _load_node_types(spec, space, sources)
+    families = load_spaces(spec)
+    spaces = {label: family.definition for label, family in families.items()}
+    exclude = _with_spaces_spelt(grid.exclude, list(spaces))
+    if len(families) == 1:
+        families = {"": families.popitem()[1]}
+    node_types = {label: _load_node_type(spec, label, families, sources) for label in grid.nodes}
     functions = _load_functions(spec, sources)
     quantities = _load_quantities(spec)
     rules = {label: parse_m_rule(label) for label in grid.m_rule}
+    axes = {"space": tuple(families)} | {axis: getattr(grid, axis) for axis in GRID_AXES}
 
-    cells = []
-    for labels in map(Labels._make, itertools.product(*(getattr(grid, a) for a in CELL_AXES))):
-        exclusions = [rule for rule in grid.exclude if _matches(rule, labels)]
+    cells, misfits = [], _Misfits(functions)
+    for labels in map(Labels._make, itertools.product(*axes.values())):
+        exclusions = [rule for rule in exclude if _matches(rule, labels)]
         if any("function" not in rule for rule in exclusions):
             cells.append(PlannedCell(labels, reason=EXCLUDED))
             continue
-        names = tuple(f for f in functions if not any(f in r["function"] for r in exclusions))
-        own_space = spaces[labels.d, labels.s]
-        for name in names:
-            _check_function(functions[name], name, own_space)
-        node_type, rule = node_types[labels.nodes], rules[labels.m_rule]
+        space = families[labels.space].at[labels.d, labels.s]
+        node_type, rule = node_types[labels.nodes][labels.space], rules[labels.m_rule]
+        if isinstance(space, str) or isinstance(node_type, str):
+            why = next(each for each in (space, node_type) if isinstance(each, str))
+            cells.append(PlannedCell(labels, reason=why))
+            continue
+        asked = (f for f in functions if not any(f in r["function"] for r in exclusions))
+        names = tuple(name for name in asked if misfits.suits(name, labels.space, space))
         try:
-            cell = make_cell(own_space, node_type, labels.n, rule, spec.measure.delta)
+            cell = make_cell(space, node_type, labels.n, rule, spec.measure.delta)
             check_size(cell, quantities)
         except NotApplicable as reason:
             cells.append(PlannedCell(labels, reason=str(reason)))
         else:
             cells.append(PlannedCell(labels, cell, names))
+    notes = misfits.notes()
+    deterministic = [
+        any(not isinstance(each, str) and each.deterministic for each in by_space.values())
+        for by_space in node_types.values()
+    ]
     groups = _group(cells, functions, list(quantities.values()), spec.measure.tolerance)
-    return Plan(spec, space, node_types, functions, sources, cells, groups, quantities, classes)
+    return Plan(
+        spec,
+        spaces,
+        axes,
+        deterministic,
+        functions,
+        sources,
+        cells,
+        groups,
+        quantities,
+        classes,
+        notes,
+    )
 
 
-def make_space(d: int, s: float, table: dict[str, Any]) -> Space:
-    try:
-        return Space(d, s, **table)
-    except ValueError as error:
-        raise InputError(f"[space] {error}") from None
+class _Misfits:
+    """The functions that do not suit a space. Among several spaces they are skipped there."""
+
+    def __init__(self, functions: dict[str, Function]) -> None:
+        self._functions = functions
+        self._suited: set[str] = set()
+        self._reasons: dict[tuple[str, str], str] = {}
+
+    def suits(self, name: str, label: str, space: Space) -> bool:
+        try:
+            self._functions[name].check(space)
+        except NotApplicable as reason:
+            self._reasons.setdefault((name, label), str(reason))
+            return False
+        self._suited.add(name)
+        return True
+
+    def notes(self) -> list[str]:
+        """Raises InputError for a function that does not suit the only space, or suits none."""
+        for (name, label), reason in self._reasons.items():
+            if not label or name not in self._suited:
+                where = "any of the spaces" if label else "the space"
+                raise InputError(f"[grid] function: {name!r} does not fit {where}: {reason}")
+        return [
+            f"Note: the function {name!r} is skipped in the space {label!r}: {reason}."
+            for (name, label), reason in self._reasons.items()
+        ]
 
 
-def _load_node_types(spec: Spec, space: Space, sources: dict[str, Source]) -> dict[str, NodeType]:
-    node_types: dict[str, NodeType] = {}
-    for label in spec.grid.nodes:
-        if label in NODE_TYPES:
-            node_types[label] = NODE_TYPES[label]
-        else:
-            node_types[label], sources[label] = load_nodes(
-                spec.grid.nodes_entry(label), spec.folder, space, spec.grid.d, min(spec.grid.n)
-            )
+def _with_spaces_spelt(exclude: Sequence[dict[str, tuple]], labels: list[str]) -> list[dict]:
+    """The rules, with each space as the cells label it."""
+
+    def spelt(name: str) -> str:
+        try:
+            label = choice(name, labels, "space")
+        except ValueError as error:
+            raise InputError(f"[grid] exclude: {error}") from None
+        return label if len(labels) > 1 else ""
+
+    return [r | {"space": tuple(map(spelt, r["space"]))} if "space" in r else r for r in exclude]
+
+
+def _load_node_type(
+    spec: Spec, label: str, families: dict[str, SpaceFamily], sources: dict[str, Source]
+) -> dict[str, NodeType | str]:
+    """For each space, the node type or the reason why it has none."""
+    if label in NODE_TYPES:
+        return dict.fromkeys(families, NODE_TYPES[label])
+    entry, least = spec.grid.nodes_entry(label), min(spec.grid.n)
+    node_types, sources[label] = load_nodes_for(families, entry, spec.folder, least)
     return node_types
 
 
@@ -149,13 +211,6 @@ def _load_quantities(spec: Spec) -> dict[str, Quantity]:
                 "that name for itself; rename the variable"
             )
     return quantities
-
-
-def _check_function(function: Function, name: str, space: Space) -> None:
-    try:
-        function.check(space)
-    except NotApplicable as reason:
-        raise InputError(f"[grid] function: {name!r} does not fit the space: {reason}") from None
 
 
 def _matches(rule: dict[str, tuple], labels: Labels) -> bool:

@@ -15,7 +15,6 @@ from sweep.cluster.settings import USABLE_MEMORY
 from sweep.cluster.version import unfit_message, version_probe
 from sweep.errors import InputError, RunError
 from sweep.plan import Group
-from sweep.text import labels_text
 
 _WATCH_SECONDS = 1.0
 _WATCHED_WORKERS_A_SECOND = 200  # Describing thousands each second would occupy the scheduler.
@@ -52,7 +51,7 @@ def check_fit(groups: Iterable[Group], budget: float | None) -> None:
     largest = max(groups, key=lambda group: group.cost.bytes, default=None)
     if budget and largest and largest.cost.bytes > budget:
         raise InputError(
-            f"one trial of {labels_text(largest.members[0].labels._asdict())} needs about "
+            f"one trial of {largest.members[0].labels} needs about "
             f"{format_bytes(largest.cost.bytes)} of memory, and a worker can give it "
             f"{format_bytes(int(budget))}. Use larger workers, a smaller n or "
             "fewer quantities, or exclude the cell."

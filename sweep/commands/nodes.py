@@ -13,6 +13,7 @@ _Label = Annotated[str | None, typer.Option(help="Needed if the store has severa
 def command(
     store: StoreArgument,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .csv or .npy file to write.")],
+    space: _Label = None,
     d: _Label = None,
     s: _Label = None,
     n: _Label = None,
@@ -32,5 +33,5 @@ def command(
     """Write the nodes of one stored trial, with their cubature and least-squares weights."""
     from sweep.results.export import export_rule
 
-    labels = {"d": d, "s": s, "n": n, "nodes": nodes, "m_rule": m_rule, "function": function}
-    typer.echo(export_rule(store, output, labels, seed, by))
+    labels = {"space": space, "d": d, "s": s, "n": n, "nodes": nodes, "m_rule": m_rule}
+    typer.echo(export_rule(store, output, labels | {"function": function}, seed, by))

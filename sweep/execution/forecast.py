@@ -10,7 +10,7 @@ from sweep.cluster.connect import ClusterChoice
 from sweep.execution.packing import planned_sizes
 from sweep.inputs.records import source_notes
 from sweep.plan import Plan
-from sweep.text import counted, duration_text, labels_text
+from sweep.text import counted, duration_text
 
 # Starting the driver and the workers, and one process with its libraries and caches.
 _STARTUP_SECONDS = 5.0
@@ -31,7 +31,7 @@ def forecast_lines(plan: Plan, choice: ClusterChoice) -> list[str]:
         lines += _cost_lines(plan, choice, seeds, at_most)
     for reason, cells in skipped.most_common(_REASONS):
         lines.append(f"Skipped:      {counted(cells, 'cell')}: {reason}")
-    return lines + source_notes(plan.sources)
+    return lines + plan.notes + source_notes(plan.sources)
 
 
 def _cost_lines(plan: Plan, choice: ClusterChoice, seeds: int, at_most: str) -> list[str]:
@@ -55,5 +55,5 @@ def _cost_lines(plan: Plan, choice: ClusterChoice, seeds: int, at_most: str) -> 
         f"Tasks:        {at_most}{sum(tasks.values()):,}",
         f"Peak memory:  {memory}",
         f"Rough time:   {at_most}{time}",
-        f"Slowest:      {labels_text(groups[0].members[0].labels._asdict())}",
+        f"Slowest:      {groups[0].members[0].labels}",
     ]

@@ -21,7 +21,6 @@ from sweep.plan import Plan, PlannedCell
 from sweep.results.binding import Backlog, Binding, bind
 from sweep.results.ledger import open_results
 from sweep.schema.checkpoints import SeedTarget
-from sweep.schema.variables import CELL_AXES
 from sweep.statistics.stopping import satisfied
 from sweep.summary.closing import Summary, summarize_run
 from sweep.text import counted
@@ -133,5 +132,5 @@ def _unsatisfied(
     dataset = open_dataset(binding.ledger.store)
     if target.event == "individual":
         dataset = dataset.sel(function=list(binding.plan.functions))
-    done = satisfied(target, dataset, count).transpose(*CELL_AXES).values
+    done = satisfied(target, dataset, count).transpose(*binding.axes).values
     return [cell for cell in cells if not done[binding.index(cell)]]

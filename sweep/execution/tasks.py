@@ -14,7 +14,6 @@ from sweep.cluster.deaths import Cause
 from sweep.plan import Group, PlannedCell
 from sweep.results.binding import Backlog, Binding
 from sweep.results.measures import Measure, windows
-from sweep.text import labels_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class Task:
     deaths: tuple[Cause, ...] = ()  # of workers that held it, or a task that it was cut from
 
     def __str__(self) -> str:
-        return labels_text(self.cells[0].labels._asdict())
+        return str(self.cells[0].labels)
 
     @property
     def solves(self) -> int:

@@ -40,6 +40,7 @@ class NodeFile(NamedTuple):
     cubature_weights: np.ndarray | None = None  # (rows,), real or complex: a rule of all rows
     fit_weights: np.ndarray | None = None  # (rows,): the weights of the squared residuals
     note: str = ""  # of a guess that was made in reading
+    unwrapped: np.ndarray | None = None  # the file's points, if they were moved by a period
 
 
 def read_node_file(
@@ -147,6 +148,7 @@ def _wrapped(
     return nodes._replace(
         points=into_domain(nodes.points, domain, periodic=True),
         note=" Also, ".join(filter(None, [nodes.note, note])),
+        unwrapped=nodes.points,
     )
 
 

@@ -59,6 +59,16 @@ def digest_of_table(values: np.ndarray, *columns: np.ndarray | None) -> str:
     return digest.hexdigest()
 
 
+def file_digest(source: Source) -> str:
+    """Of a file's numbers as they stand, whether or not a periodic basis has wrapped them."""
+    return source.get("unwrapped", source["content"])
+
+
+def _is_only_wrapped(source: Source) -> bool:
+    """Whether the record is of a release that kept no digest of the numbers before wrapping."""
+    return "unwrapped" not in source and "taken modulo" in source.get("note", "")
+
+
 def is_of_callable(source: Source) -> bool:
     return "python" in source
 
@@ -78,6 +88,8 @@ def difference(label: str, stored: Source, current: Source) -> str | None:
     if not is_of_callable(current):
         changed = f"the content of {label!r} has changed, or is now read differently ({_NEW_NAME})"
     one_python = stored.get("python") == current.get("python")  # Files record none.
+    if "unwrapped" in stored | current and not any(map(_is_only_wrapped, (stored, current))):
+        return None if file_digest(stored) == file_digest(current) else changed
     if "bytecode" in stored and "bytecode" in current:
         lost = stored.get("without_source") or current.get("without_source")
         if agree("bytecode") or (agree("syntax") and not lost):

@@ -1,7 +1,7 @@
 """The nodes and the functions that a spec names, each with a record of its content."""
 
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,8 @@ from solvers.nodes.given_net import GivenNet
 from solvers.spaces.space import Space
 from sweep.errors import InputError
 from sweep.inputs.node_files import NodeFile, read_node_file
-from sweep.inputs.records import Source, digest_of_table, same_content
+from sweep.inputs.records import Source, digest_of_table, file_digest, same_content
+from sweep.inputs.spaces import SpaceFamily
 from sweep.inputs.user_code import code_file, load_callable
 from sweep.spec.model import FILE_PREFIXES, function_label
 
@@ -65,6 +66,41 @@ def load_nodes(
     return node_type, record | {"content": hashlib.sha256(numbers).hexdigest()}
 
 
+def load_nodes_for(
+    families: Mapping[str, SpaceFamily], entry: str | Callable, folder: Path, min_rows: int
+) -> tuple[dict[str, NodeType | str], Source]:
+    """`load_nodes` for each space, or the reason why a node file does not suit it.
+
+    How a file is read depends on the domain. Raises InputError if it suits no space.
+    """
+    node_types: dict[str, NodeType | str] = dict.fromkeys(families, "")
+    records: list[Source] = []
+    is_file = isinstance(entry, str) and entry.startswith("file:")
+    for label, family in families.items():
+        if not (spaces := family.members):
+            continue
+        dimensions = sorted({space.d for space in spaces})
+        try:
+            node_type, record = load_nodes(entry, folder, spaces[0], dimensions, min_rows)
+        except InputError as error:
+            if not is_file:
+                raise
+            node_types[label] = str(error)
+            continue
+        if not is_file:
+            return dict.fromkeys(families, node_type), record
+        node_types[label] = node_type
+        records.append(record)
+    if not records:
+        raise InputError(next(filter(None, node_types.values())))
+    record = max(records, key=lambda record: "unwrapped" in record)
+    if len(digests := sorted(set(map(file_digest, records)))) > 1:
+        record = {"path": record["path"], "content": digests[0]}
+        record["content_also"] = " ".join(digests[1:])
+    notes = " Also, ".join(dict.fromkeys(each["note"] for each in records if "note" in each))
+    return node_types, record | ({"note": notes} if notes else {})
+
+
 def reload_nodes(label: str, stored: Source, beside: Path, space: Space) -> NodeType:
     """The user's nodes that a store has recorded, if they are as they were. Raises InputError.
 
@@ -91,6 +127,8 @@ def reload_nodes(label: str, stored: Source, beside: Path, space: Space) -> Node
 def _record_of(label: str, nodes: NodeFile, space: Space, min_rows: int) -> Source:
     notes = [nodes.note, _corner_note(nodes.points, space), _rule_note(nodes, space, min_rows)]
     record = {"content": digest_of_table(*nodes[:3])}
+    if nodes.unwrapped is not None:
+        record["unwrapped"] = digest_of_table(nodes.unwrapped, *nodes[1:3])
     if any(notes):
         record["note"] = f"in {label}, " + " Also, ".join(filter(None, notes))
     return record

@@ -45,7 +45,7 @@ def read_derived(
 ) -> np.ndarray:
     """`Store.read`, for one of the `DERIVATIONS` that the store lacks."""
     companion, flag, *_ = DERIVATIONS[name]
-    axis = VARIABLES[name].dims.index(store.generations[flag].dims[0])
+    axis = store.generations[companion].dims.index(store.generations[flag].dims[0])
     flags = store.coordinate(flag)[row[axis] if axis < len(row) else positions]
     return _derived_values(name, store.read(companion, row, positions), flags)
 

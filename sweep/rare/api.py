@@ -104,7 +104,7 @@ def rare_failure_probability(
     Returns
     -------
     xarray.Dataset
-        Over (d, s, n, nodes, m_rule): `probability`, `low` and `high`; the replicas as `trials`,
+        Over the axes of the cells: `probability`, `low` and `high`; the replicas as `trials`,
         and those that reached the event as `failures`; and `doubtful`, where the replicas are too
         few or too uneven to trust the interval. An error adds `undecided`, the replicas in which a
         bracket held the threshold; such node sets raise `high` only. `probability` is NaN below
@@ -192,7 +192,7 @@ def _sharing_groups(
             if (cell := planned.cell) is None:
                 raise NotApplicable(planned.reason)
             simulation.check(cell)
-            groups[simulation.sharing_key(cell)].append(planned)
+            groups[planned.labels.space, simulation.sharing_key(cell)].append(planned)
         except NotApplicable as reason:
             reasons[str(reason)] += 1
     return list(groups.values()), reasons

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from solvers.trials.subset_simulation import Replica
-from storage import Layout, Variable, Writer, locate, open_writer
+from storage import Layout, Variable, Writer, open_writer
 from sweep.errors import InputError
 from sweep.plan import Plan, PlannedCell
 from sweep.rare.interval import combine
-from sweep.results.contents import Contents, respelled, union
+from sweep.results.contents import Contents, cell_positions, extension
 from sweep.results.damage import require_consistent
+from sweep.schema.axes import for_spaces
 from sweep.schema.events import Event, named_event
 from sweep.schema.variables import CELL_AXES, COORDINATES, VARIABLES, Status
 from sweep.statistics.failures import event_attributes
@@ -47,11 +48,7 @@ _VARIABLES = [
 class ReplicaStore:
     def __init__(self, writer: Writer, plan: Plan) -> None:
         self._writer = writer
-        self._places = {}
-        for axis in CELL_AXES:
-            labels, stored = getattr(plan.spec.grid, axis), writer.coordinate(axis)
-            spelt = respelled(np.array(labels), stored) if axis == "m_rule" else np.array(labels)
-            self._places[axis] = dict(zip(labels, locate(spelt, stored).tolist(), strict=True))
+        self._places = cell_positions(writer, plan, Contents.of_plan(plan))
 
     def ask(self, cells: Sequence[PlannedCell], count: int, floor: float) -> list[int]:
         """Which of the first `count` replicas a cell lacks, or has stopped above this `floor`."""
@@ -87,23 +84,29 @@ class ReplicaStore:
             np.where(finished, writer.array(name)[:], np.nan) for name in ("estimate", "ceiling")
         )
         results = combine(estimates, ceilings, writer.attrs["particles"], confidence)
-        coordinates = {v.name: writer.coordinate(v.name) for v in _COORDINATES}
-        with writer.extended(Layout(_VARIABLES, coordinates, {"confidence": confidence})):
+        axes, several = tuple(self._places), "space" in self._places
+        coordinates = {v.name: writer.coordinate(v.name) for v in for_spaces(_COORDINATES, several)}
+        with writer.extended(
+            Layout(for_spaces(_VARIABLES, several), coordinates, {"confidence": confidence})
+        ):
             for name, values in results.items():
                 for row in np.ndindex(values.shape[:-1]):
                     writer.write(name, row, np.arange(values.shape[-1]), values[row])
         event = _stored_event(writer)
         result = xr.Dataset(
-            {v.name: (v.dims, results[v.name], {"long_name": v.long_name}) for v in _RESULTS},
-            coords={axis: coordinates[axis].tolist() for axis in CELL_AXES}
+            {v.name: (axes, results[v.name], {"long_name": v.long_name}) for v in _RESULTS},
+            coords={axis: coordinates[axis].tolist() for axis in axes}
             | {"deterministic": ("nodes", coordinates["deterministic"])},
             attrs=event_attributes(event)
-            | {name: writer.attrs[name] for name in ("confidence", "particles")},
+            | {
+                name: writer.attrs[name]
+                for name in ("confidence", "particles", *["spaces"] * several)
+            },
         )
         return result if event.is_about_error else result.drop_vars("undecided")
 
     def _row(self, cell: PlannedCell) -> tuple[int, ...]:
-        return tuple(self._places[axis][getattr(cell.labels, axis)] for axis in CELL_AXES)
+        return tuple(places[getattr(cell.labels, axis)] for axis, places in self._places.items())
 
 
 @contextmanager
@@ -111,7 +114,7 @@ def open_replicas(
     path: str | PathLike[str], plan: Plan, replicas: int, particles: int, event: Event
 ) -> Iterator[ReplicaStore]:
     """Lock the store, and extend it to the plan's cells and to this many replicas."""
-    with open_writer(path, _VARIABLES, last=["status"]) as writer:
+    with open_writer(path, for_spaces(_VARIABLES, several=False), last=["status"]) as writer:
         name = writer.location.name
         if "replica" not in writer:
             raise InputError(f"{name} holds an ordinary sweep; choose another store")
@@ -126,14 +129,11 @@ def open_replicas(
                 f"{name} was run with {writer.attrs['particles']} particles, not {particles}. "
                 "Add replicas, or use another store."
             )
-        joined = union(_cells_only(Contents.of_store(writer)), _cells_only(Contents.of_plan(plan)))
+        held, asked = _cells_only(Contents.of_store(writer)), _cells_only(Contents.of_plan(plan))
         count = max(replicas, len(writer.coordinate("replica")))
-        labels = joined.coordinates | {"replica": np.arange(count)}
+        layout = extension(held, asked).layout_of(_VARIABLES, {"replica": np.arange(count)})
         attrs = {"kind": "rare", "particles": int(particles)} | event_attributes(event)
-        attrs = joined.attrs | attrs | {"coordinates": "deterministic"}
-        with writer.extended(
-            Layout(_VARIABLES, {v.name: labels[v.name] for v in _COORDINATES}, attrs)
-        ):
+        with writer.extended(replace(layout, attrs=layout.attrs | attrs)):
             pass
         yield ReplicaStore(writer, plan)
 
@@ -147,4 +147,4 @@ def _cells_only(contents: Contents) -> Contents:
     records = contents.attrs.get("classes", {}).items()
     classes = {key: record for key, record in records if key.startswith(("basis ", "nodes "))}
     attrs = contents.attrs | {"sources": {}, "classes": classes}
-    return Contents(contents.name, contents.coordinates | unused, attrs)
+    return Contents(contents.name, contents.coordinates | unused, attrs, contents.spaces)

@@ -70,7 +70,8 @@ def series(ds: xr.Dataset, hue: str) -> Iterator[tuple[xr.Dataset, str, Style]]:
     values, name = ds[hue].values.tolist(), "m" if hue == "m_rule" else hue
     styles = node_styles(values) if hue == "nodes" else list(map(cycle_style, range(len(values))))
     for k, (value, style) in enumerate(zip(values, styles, strict=True)):
-        label = literal(value if hue in ("nodes", "function") else f"{name} = {label_text(value)}")
+        is_name = hue in ("space", "nodes", "function")
+        label = literal(value if is_name else f"{name} = {label_text(value)}")
         yield ds.isel({hue: k}), label, style
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 from sweep.report.caveats import caveats
 from sweep.report.markup import bullets, element, table
 from sweep.results.messages import Message
+from sweep.schema.axes import names_indices
 from sweep.schema.events import Event
 from sweep.statistics.brackets import STANDARD_ERRORS
 from sweep.statistics.comparison import BASELINES, ERROR_NAMES, FLOORS, Ranking, Row, with_sizes
@@ -82,7 +83,12 @@ def _table(rows: Sequence[Mapping[str, str]]) -> str:
 
 def _labels(row: Row) -> dict[str, str]:
     labels = {axis: label_text(row[axis]) for axis in LABELS if axis in row and axis != "m_rule"}
-    return labels | {"m": f"{row['m']:.0f}"}
+    return labels | {"m": _size(row)}
+
+
+def _size(row: Row) -> str:
+    rule = row["m_rule"]
+    return f"{row['m']:.0f}" + (f" ({label_text(rule)})" if names_indices(rule) else "")
 
 
 def _ratios(row: Row, others: Mapping[str, str]) -> dict[str, str]:
@@ -105,9 +111,9 @@ def _best_cells(conclusions: Conclusions, probabilities: Probabilities) -> Itera
         best, solved = ranking.best, math.isfinite(ranking.best["estimate"])
         row = {axis: label_text(label) for axis, label in ranking.place.items()}
         tied = [label_text(r["nodes"]) for r in ranking.rivals if ranking.is_tied(r)]
-        sizes = [f"{r['m']:.0f}" for r in ranking.other_sizes if ranking.is_tied(r)]
+        sizes = [_size(r) for r in ranking.other_sizes if ranking.is_tied(r)]
         row["best nodes"] = _with_ties(label_text(best["nodes"]), tied) if solved else "none"
-        row["best m"] = _with_ties(f"{best['m']:.0f}", sizes) if solved else ""
+        row["best m"] = _with_ties(_size(best), sizes) if solved else ""
         row["error"] = median_text(best)
         row |= _ratios(best if solved else {}, others)
         for heading, axes, cells in events:
@@ -142,7 +148,8 @@ def _all_cells(ds: xr.Dataset, probabilities: Probabilities) -> Iterator[dict[st
     """For a store without errors, in which only stability has a probability."""
     events = list(_by_cell(probabilities))
     for cells in list(probabilities.values())[:1]:
-        rows = cell_rows(with_sizes(cells, ds)).sort_values(["d", "s", "n", "nodes", "m"])
+        rows = cell_rows(with_sizes(cells, ds))
+        rows = rows.sort_values([a for a in ("space", "d", "s", "n", "nodes", "m") if a in rows])
         for row in rows.to_dict("records"):
             found = (
                 (name, known.get(tuple(row.get(a) for a in axes))) for name, axes, known in events

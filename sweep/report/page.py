@@ -19,6 +19,7 @@ from sweep.results.messages import Message, messages
 from sweep.results.reading import read_dataset
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import Event
+from sweep.schema.spaces import SPACE_KEYS
 from sweep.schema.variables import Status
 from sweep.spec.writing import spec_toml
 from sweep.statistics.comparison import with_sizes
@@ -42,6 +43,8 @@ from sweep.text import label_text
 
 # The sections of results, in their order, each with the note that opens it.
 _NOTES = {
+    "Spaces": "The median errors of the spaces in one figure, marked as under Error curves. Each "
+    "worst case is over the unit ball of its own space, so compare slopes rather than heights.",
     "Error curves": "Medians over the trials that are not singular; a band holds the middle 90 % "
     "of them. Dotted: the least error that the curve's m basis functions allow. Dashed: the "
     "theorem's bound, which is drawn only where it is proven, unless --bound asks for it.",
@@ -167,12 +170,15 @@ def _overview(ds: xr.Dataset, found: Sequence[Message]) -> str:
     cells = status_counts(ds)
     counts = {status.name.lower(): int(cells[status.name.lower()].sum()) for status in Status}
     counts["skipped"] -= sum(message.trials for message in found if not message.asked_for)
-    settings = ("basis", "norm", "order", "anisotropy", "gamma", "delta")
-    rows = [(name, ds.attrs[name]) for name in settings if ds.attrs.get(name)]
+    rows = [(name, ds.attrs[name]) for name in (*SPACE_KEYS, "delta") if ds.attrs.get(name)]
+    rows += [
+        (f"space {label_text(label)}", place_text(definition))
+        for label, definition in ds.attrs.get("spaces", {}).items()
+    ]
     rows += [
         (dim, ", ".join(map(label_text, ds[dim].values.tolist())))
         for dim in LABELS
-        if dim in ds.dims
+        if dim in ds.dims and dim != "space"
     ]
     rows.append(("seeds", f"{ds.sizes['seed']:,}"))
     rows.append(("trials", ", ".join(f"{k:,} {name}" for name, k in counts.items() if k > 0)))

@@ -24,7 +24,7 @@ from sweep.statistics.trials import load, lost_to_singularity, reduce_seeds, wit
 
 _MOST_CURVES = 8
 _HUES = ("nodes", "m_rule", "s", "d")
-_CUT_ORDER = ("n", "m_rule", "function", "s", "d", "nodes")
+_CUT_ORDER = ("n", "m_rule", "function", "s", "d", "nodes", "space")
 _CURVES_ONLY = ("noise_gain", "integration_noise_gain")
 _TAILS = {EVENTS[name].variables[0]: name for name in ("worst_case", "integration")}
 
@@ -74,6 +74,10 @@ def _of_one_error(ds: xr.Dataset, variable: str, bound: bool | None) -> Iterator
     curves = _panels((finished.sum("n") > 1).any(hue) & (values.trials > 0).any(["n", hue]))
     more = {"bound": bound}
     yield gallery("Error curves", draw=error_curves, panels=curves, options=options | more)
+    if "space" in ds.dims:
+        panels = _panels((values.trials > 0).any("n").sum("space") > 1)
+        by_space = {"variable": variable, "hue": "space", "bound": False, "slopes": []}
+        yield gallery("Spaces", draw=error_curves, panels=panels, options=by_space)
     if variable in FLOORS:
         title = f"{name} over {FLOORS[variable][1]}"
         yield Gallery("Distance from σ", title, error_over_sigma, curves, options, same)
@@ -180,5 +184,7 @@ def _largest_n(shown: xr.DataArray) -> xr.DataArray:
 
 
 def _panels(shown: xr.DataArray) -> pd.DataFrame:
-    chosen = shown.transpose(*[dim for dim in LABELS if dim in shown.dims]).to_series()
+    """The space varies fastest, so that spaces stand side by side."""
+    order = sorted((dim for dim in LABELS if dim in shown.dims), key=lambda dim: dim == "space")
+    chosen = shown.transpose(*order).to_series()
     return chosen[chosen].index.to_frame(index=False)

@@ -88,7 +88,7 @@ def panel_row(
 
 def _title(labels: Mapping[str, Any], letters: int) -> str:
     """In lines of about so many letters, which break only between labels."""
-    names = {"m_rule": "m = ", "nodes": "", "function": ""}
+    names = {"m_rule": "m = ", "space": "", "nodes": "", "function": ""}
     parts = (names.get(dim, f"{dim} = ") + literal(value) for dim, value in labels.items())
     text = ", ".join(part.replace(" ", "\0") for part in parts)
     lines = textwrap.wrap(text, letters, break_long_words=False, break_on_hyphens=False)

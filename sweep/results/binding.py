@@ -9,9 +9,10 @@ from storage import Runs, Writer
 from sweep.inputs.records import class_differences, is_of_callable, same_content, source_notes
 from sweep.legacy.upgrade import extended
 from sweep.plan import Group, Plan, PlannedCell
-from sweep.results.contents import Contents, positions_in, seed_positions, union
+from sweep.results.contents import Contents, cell_positions, extension, seed_positions
 from sweep.results.ledger import CellIndex, Description, Ledger, LedgerReader
 from sweep.results.measures import SOLVE, Measure, measures_of
+from sweep.results.spaces import labels_among
 from sweep.schema.axes import CELL_AXES
 from sweep.schema.variables import VARIABLES
 
@@ -28,15 +29,12 @@ class Binding:
         self.plan = plan
         self.notes = notes  # on the user's files and functions
         self.ledger = Ledger(store)
-        places = positions_in(store, asked)
         self.seeds = seed_positions(store, asked)
-        self._axes = [
-            dict(zip(asked.coordinates[axis].tolist(), places[axis].tolist(), strict=True))
-            for axis in CELL_AXES
-        ]
+        self._places = cell_positions(store, plan, asked)
+        self.axes = tuple(self._places)  # those of the store's cells
 
     def index(self, cell: PlannedCell) -> CellIndex:
-        return tuple(axis[label] for axis, label in zip(self._axes, cell.labels, strict=True))
+        return tuple(places[getattr(cell.labels, axis)] for axis, places in self._places.items())
 
     def measures(self, cell: PlannedCell) -> tuple[Measure, ...]:
         return measures_of(self.plan.spec.measure.quantities, cell.functions)
@@ -77,10 +75,13 @@ def bind(plan: Plan, store: Writer) -> Iterator[Binding]:
         name
         for name in sources.keys() & plan.sources.keys()
         if not same_content(sources[name], plan.sources[name])
-        and (name in plan.functions or is_of_callable(plan.sources[name]))
+        and (
+            name in plan.functions
+            or (name in plan.axes["nodes"] and is_of_callable(plan.sources[name]))
+        )
         and not _has_results(store, "function" if name in plan.functions else "nodes", name)
     )
-    notes = source_notes(plan.sources, sources)
+    notes = plan.notes + source_notes(plan.sources, sources)
     if "specs" in stored.attrs:
         changed = class_differences(stored.attrs, asked.attrs)
         mended |= {key for key in changed if not _has_results(store, *key.split(" ", 1))}
@@ -91,7 +92,14 @@ def bind(plan: Plan, store: Writer) -> Iterator[Binding]:
             for key in unrecorded
             if _has_results(store, *key.split(" ", 1))
         ]
-    with extended(store, union(stored, asked, mended).layout()):
+    joined = extension(stored, asked, mended)
+    if len(joined.spaces) > 1:
+        notes += [
+            f"Note: the store has the space {theirs!r} under the label {ours!r}, which it keeps."
+            for theirs, ours in labels_among(joined.spaces, asked.spaces).items()
+            if ours != theirs
+        ]
+    with extended(store, joined.layout()):
         yield Binding(plan, asked, store, notes)
 
 

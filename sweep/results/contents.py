@@ -1,8 +1,9 @@
 """The labels and attributes of a set of results, and the union of two such sets."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -20,16 +21,35 @@ from sweep.results.measures import (
     standard_variables,
     user_quantities,
 )
-from sweep.schema.axes import AXES, CELL_AXES, FLAG_COORDINATES, NUMERIC_AXES
+from sweep.results.spaces import (
+    conflicts,
+    joined_spaces,
+    labels_among,
+    relabelled,
+    unequal_settings,
+)
+from sweep.schema.axes import (
+    AXES,
+    FLAG_COORDINATES,
+    GRID_AXES,
+    NUMERIC_AXES,
+    TRIAL_AXES,
+    cell_axes,
+    for_spaces,
+    names_indices,
+)
+from sweep.schema.spaces import (
+    SPACE_ATTRIBUTES,
+    Spaces,
+    is_of_version_2,
+    space_attributes,
+    spaces_of,
+)
 from sweep.schema.variables import COORDINATES, MEASURE, QUANTITY_VARIABLES, VARIABLES
 from sweep.spec.reading import check_size
 
 # The boolean coordinates, with their axes.
 _FLAGS = {flag.name: flag.dims[0] for flag in FLAG_COORDINATES}
-# What all trials of a store share. A store that is older than a setting has None for it.
-_SETTINGS = ("basis", "norm", "order", "anisotropy", "gamma", "delta")
-# Those that may have a factor for each axis of the domain.
-_FACTORS = ("anisotropy", "gamma")
 _PACKAGES = ("lsq-sweep", "numpy", "scipy", "numba", "finufft", "distributed", "zarr", "xarray")
 
 
@@ -39,40 +59,43 @@ class Contents:
 
     name: str
     coordinates: dict[str, Any]  # arrays, but `Runs` for the seeds
-    attrs: dict[str, Any]
+    attrs: dict[str, Any]  # without those of the spaces
+    spaces: Spaces
     quantities: dict[str, list[Variable]] = field(default_factory=dict)  # those of users
+    first_space: str = ""  # in a union, the label that the old results have if they had one space
 
     @classmethod
     def of_plan(cls, plan: Plan) -> "Contents":
         spec = plan.spec
-        written = spec.as_written()
-        space = {"basis": spec.space.basis, "norm": plan.space.norm, "order": plan.space.order}
-        coordinates = {axis: np.array(getattr(spec.grid, axis)) for axis in CELL_AXES} | {
+        coordinates = {axis: np.array(plan.axes[axis]) for axis in GRID_AXES} | {
             "function": np.array(list(plan.functions), dtype=str),
             "seed": Runs.of(spec.seeds.values),
-            "deterministic": np.array([t.deterministic for t in plan.node_types.values()]),
+            "deterministic": np.array(plan.deterministic),
             "estimated": np.array([f.estimated for f in plan.functions.values()], dtype=bool),
         }
-        attrs = space | {
+        attrs = {
             "kind": "sweep",
-            **{key: written["space"].get(key) for key in _FACTORS},
             "delta": spec.measure.delta,
-            "specs": [written],
+            "specs": [spec.as_written()],
             "sources": plan.sources,
             "classes": plan.classes,
             "versions": _versions(),
         }
         arrays = {q: [VARIABLES[v] for v in QUANTITY_VARIABLES[q]] for q in spec.measure.quantities}
         own = {q: group for q, group in arrays.items() if QUANTITY_ATTRIBUTE in group[0].attrs}
-        return cls("the spec", coordinates, attrs, own)
+        return cls("the spec", coordinates, attrs, plan.spaces, own)
 
     @classmethod
     def of_store(cls, store: Store) -> "Contents":
         coordinates = {
             name: store.runs(name) if name == "seed" else store.coordinate(name)
-            for name in COORDINATES
+            for name in COORDINATES.keys() - {"space"}
         }
-        return cls(store.location.name, coordinates, store.attrs, user_quantities(store))
+        attrs = {key: value for key, value in store.attrs.items() if key not in SPACE_ATTRIBUTES}
+        spaces = spaces_of(store.attrs)
+        if "space" in cell_axes(store):  # A JSON object need not keep its order.
+            spaces = {label: spaces[label] for label in store.coordinate("space").tolist()}
+        return cls(store.location.name, coordinates, attrs, spaces, user_quantities(store))
 
     def layout(self) -> Layout:
         """The store that holds these contents and every variable of this release."""
@@ -82,12 +105,26 @@ class Contents:
         built_in = [name for name, own in QUANTITY_VARIABLES.items() if own[0] in standard]
         measures = [SOLVE.label, *built_in, *self.quantities]
         measures += [Measure.of_function(function).label for function in functions]
-        variables += [variable for group in self.quantities.values() for variable in group]
-        values = self.coordinates | {MEASURE.name: np.array(measures)}
+        variables += [replace(v, dims=TRIAL_AXES) for own in self.quantities.values() for v in own]
+        return self.layout_of(variables, {MEASURE.name: np.array(measures)})
+
+    def layout_of(self, declared: Sequence[Variable], labels: dict[str, np.ndarray]) -> Layout:
+        """The store with these arrays. `labels` has those of its further axes."""
+        several = len(self.spaces) > 1
+        variables = for_spaces(declared, several)
+        values = self.coordinates | labels | {"space": np.array(list(self.spaces))}
         coordinates = {v.name: values[v.name] for v in variables if v.name in values}
         # xarray takes this attribute for the list of coordinates that are not axes.
         flags = " ".join(name for name in _FLAGS if name in coordinates)
-        return Layout(variables, coordinates, self.attrs | {"coordinates": flags})
+        attrs = space_attributes(self.spaces) | self.attrs
+        attrs |= {"coordinates": flags, "format_version": self._format_version()}
+        implied = {"space": self.first_space or next(iter(self.spaces))} if several else {}
+        return Layout(variables, coordinates, attrs, implied, obsolete=SPACE_ATTRIBUTES)
+
+    def _format_version(self) -> int:
+        """The earliest under which no release can misread the store."""
+        is_known = len(self.spaces) == 1 and all(map(is_of_version_2, self.spaces.values()))
+        return 2 if is_known and not any(map(names_indices, self.coordinates["m_rule"])) else 3
 
 
 def union(old: Contents, new: Contents, replaceable: frozenset[str] = frozenset()) -> Contents:
@@ -97,27 +134,43 @@ def union(old: Contents, new: Contents, replaceable: frozenset[str] = frozenset(
     """
     if "specs" not in old.attrs:
         return new
+    old = replace(old, spaces=relabelled(old.spaces, new.spaces))
     _check_comparable(old, new, replaceable)
+    spaces = joined_spaces(old.spaces, new.spaces)
     ours = old.coordinates
     theirs = new.coordinates | {"m_rule": respelled(new.coordinates["m_rule"], ours["m_rule"])}
-    joined = {axis: _join_axis(axis, ours[axis], theirs[axis]) for axis in AXES}
+    joined = {axis: _join_axis(axis, ours[axis], theirs[axis]) for axis in AXES[1:]}
     for flag, axis in _FLAGS.items():
         marked = dict(zip(theirs[axis].tolist(), theirs[flag], strict=True))
         for label, value in zip(ours[axis].tolist(), ours[flag], strict=True):
             if f"{axis} {label}" not in replaceable:
                 marked[label] = value
         joined[flag] = np.array([marked[label] for label in joined[axis].tolist()], dtype=bool)
-    cells = math.prod(len(joined[axis]) for axis in CELL_AXES)
+    cells = len(spaces) * math.prod(len(joined[axis]) for axis in GRID_AXES)
     check_size(f"{old.name} together with {new.name}", cells, len(joined["seed"]))
 
     attrs = new.attrs | {
-        **{key: _longer(old.attrs.get(key), new.attrs.get(key)) for key in _FACTORS},
         "specs": [spec for spec in old.attrs["specs"] if spec not in new.attrs["specs"]]
         + new.attrs["specs"],
         "sources": old.attrs["sources"] | new.attrs["sources"],
         "classes": old.attrs.get("classes", {}) | new.attrs.get("classes", {}),
     }
-    return Contents(old.name, joined, attrs, new.quantities | old.quantities)
+    quantities = new.quantities | old.quantities
+    return Contents(old.name, joined, attrs, spaces, quantities, next(iter(old.spaces)))
+
+
+def extension(
+    stored: Contents, asked: Contents, replaceable: frozenset[str] = frozenset()
+) -> Contents:
+    """`union` for a run. One space in the place of another is more likely a slip than an axis."""
+    if len(stored.spaces) == len(asked.spaces) == 1:
+        (ours,), (theirs,) = stored.spaces.values(), asked.spaces.values()
+        if found := unequal_settings(ours, theirs, (stored.name, asked.name)):
+            raise InputError(
+                f"the results would not be comparable with those in {stored.name}: {found}. The "
+                "store is unchanged; use another one, or give the spec a table [[space]] for each."
+            )
+    return union(stored, asked, replaceable)
 
 
 def respelled(rules: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -127,10 +180,19 @@ def respelled(rules: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def positions_in(store: Store, contents: Contents) -> dict[str, np.ndarray]:
-    """For each axis of the cells, where the labels of `contents` lie in `store`."""
+    """For each of the store's axes of cells, where the labels of `contents` lie on it."""
     rules = respelled(contents.coordinates["m_rule"], store.coordinate("m_rule"))
-    labels = contents.coordinates | {"m_rule": rules}
-    return {axis: locate(labels[axis], store.coordinate(axis)) for axis in CELL_AXES}
+    spaces = labels_among(spaces_of(store.attrs), contents.spaces)
+    labels = contents.coordinates | {"m_rule": rules, "space": np.array(list(spaces.values()))}
+    return {axis: locate(labels[axis], store.coordinate(axis)) for axis in cell_axes(store)}
+
+
+def cell_positions(store: Store, plan: Plan, asked: Contents) -> dict[str, dict[Any, int]]:
+    """`positions_in` for the contents of a plan, by the labels of its cells."""
+    return {
+        axis: dict(zip(plan.axes[axis], places.tolist(), strict=True))
+        for axis, places in positions_in(store, asked).items()
+    }
 
 
 def seed_positions(store: Store, contents: Contents) -> Runs:
@@ -160,11 +222,9 @@ def _join_axis(axis: str, old: Any, new: Any) -> Any:
 
 
 def _check_comparable(old: Contents, new: Contents, replaceable: frozenset[str]) -> None:
-    differences = [
-        f"{key} is {old.attrs.get(key)!r} in {old.name} and {new.attrs.get(key)!r} in {new.name}"
-        for key in _SETTINGS
-        if not _agree(old.attrs.get(key), new.attrs.get(key))
-    ]
+    differences = list(conflicts(old.spaces, new.spaces, (old.name, new.name)))
+    if (ours := old.attrs["delta"]) != (theirs := new.attrs["delta"]):
+        differences.append(f"delta is {ours!r} in {old.name} and {theirs!r} in {new.name}")
     for label, source in new.attrs["sources"].items():
         stored = old.attrs["sources"].get(label, source)
         if label not in replaceable and (why := difference(label, stored, source)):
@@ -185,15 +245,3 @@ def _check_comparable(old: Contents, new: Contents, replaceable: frozenset[str])
             f"the results would not be comparable with those in {old.name}: "
             f"{'; '.join(differences)}. The store is unchanged; use another one."
         )
-
-
-def _agree(one: Any, other: Any) -> bool:
-    """Equal, or lists of factors of which one continues the other, as a larger d needs."""
-    if isinstance(one, list) and isinstance(other, list):
-        return one[: len(other)] == other[: len(one)]
-    return one == other
-
-
-def _longer(one: Any, other: Any) -> Any:
-    """Of two settings that agree, the one that serves the larger d."""
-    return other if isinstance(other, list) and len(other) > len(one) else one

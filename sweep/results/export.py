@@ -16,10 +16,12 @@ from sweep.files import replacing
 from sweep.inputs.node_files import NodeFile, write_node_file
 from sweep.inputs.records import class_differences, class_records
 from sweep.inputs.sources import reload_nodes
-from sweep.plan import make_space
+from sweep.inputs.spaces import make_space
 from sweep.results.reading import open_store, read_dataset
-from sweep.schema.variables import BRACKETS, CELL_AXES, Status
-from sweep.spec.model import AXIS_READERS, SpaceTable
+from sweep.schema.axes import cell_axes
+from sweep.schema.spaces import REGISTERED, spaces_of
+from sweep.schema.variables import BRACKETS, Status
+from sweep.spec.model import AXIS_READERS
 from sweep.spec.seeds import LARGEST_SEED
 from sweep.spec.values import choice, label_meant, whole
 from sweep.statistics.brackets import bracket, has_bracket, is_wide
@@ -46,12 +48,14 @@ def export_rule(
     """Write the rule of the trial with the `given` labels. Returns what to tell the user."""
     if output.suffix.lower() not in (".csv", ".npy"):
         raise InputError(f"--output {output}: the name must end in .csv or .npy")
-    open_store(store)  # Refuses a store without trials.
+    axes = cell_axes(open_store(store))  # Refuses a store without trials.
     dataset = read_dataset(store)
     if not dataset.status.size:
         raise InputError(f"{store} holds no trial yet; run its spec first")
     try:
-        labels = {axis: _label(dataset, axis, given[axis]) for axis in CELL_AXES}
+        if given["space"] is not None:
+            choice(given["space"], spaces_of(dataset.attrs), "--space")
+        labels = {axis: _label(dataset, axis, given[axis]) for axis in axes}
         trials = dataset.sel(labels)
         if seed is None or seed.lower() == "best":
             chosen, why = _best_seed(trials, by, given["function"])
@@ -81,7 +85,7 @@ def _label(dataset: xr.Dataset, axis: str, text: str | None) -> Any:
     printed = [label for label in stored if label_text(label) == text.strip()]
     if len(printed) == 1:
         return printed[0]
-    if axis in ("nodes", "function"):
+    if axis in ("space", "nodes", "function"):
         return choice(text, stored, option)
     (wanted,) = AXIS_READERS[axis](text)
     if axis == "s":
@@ -141,10 +145,12 @@ def _bracket_note(trials: xr.Dataset, name: str, best: int, ok: np.ndarray) -> s
 
 
 def _rebuild(attrs: Mapping[str, Any], labels: Mapping[str, Any], store: str) -> Cell:
-    classes = class_records(basis=[attrs["basis"]], nodes=[labels["nodes"]])
+    spaces = spaces_of(attrs)
+    definition = spaces[labels.get("space") or next(iter(spaces))]
+    classes = class_records(basis=[definition["basis"]], nodes=[labels["nodes"]])
     if changed := class_differences(attrs, {"classes": classes, "sources": {}}):
         raise InputError(f"the trial cannot be drawn again: {'; '.join(changed.values())}")
-    table = {key: attrs.get(key) for key in SpaceTable.model_fields}
+    table = {key: value for key, value in definition.items() if key != REGISTERED}
     space = make_space(labels["d"], labels["s"], table)
     if (label := labels["nodes"]) in attrs["sources"]:
         node_type = reload_nodes(

@@ -126,6 +126,8 @@ def _of_cells(store: Store, cells: Region, solved: np.ndarray) -> Iterator[Impli
     if store.has_inventory or not solved.any():
         return
     attrs = store.attrs
+    if attrs["format_version"] > 2:  # What follows holds for one space of those versions.
+        return
     d, s, _, nodes, _ = np.ix_(
         *(
             store.coordinate(dim)[part]

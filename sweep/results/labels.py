@@ -8,7 +8,8 @@ import numpy as np
 from storage import Fault, Labels, Runs, Store
 from storage.generation import MISSING
 from sweep.legacy.upgrade import FIRST_MEASURES
-from sweep.schema.axes import CELL_AXES, NUMERIC_AXES
+from sweep.schema.axes import NUMERIC_AXES, cell_axes
+from sweep.schema.spaces import default_label
 from sweep.schema.variables import MEASURE
 
 _FLAGS = ("deterministic", "estimated")
@@ -103,11 +104,25 @@ def named_by_specs(store: Store, region: tuple[slice, ...]) -> np.ndarray:
     """Whether some spec with a fixed set of seeds names each trial of a region."""
     named = np.zeros([part.stop - part.start for part in region], dtype=bool)
     seeds = store.runs("seed")[region[-1]]
-    for grid in (spec["grid"] for spec in store.attrs["specs"]):
+    for spec in store.attrs["specs"]:
+        grid = spec["grid"] | {"space": _spaces_named(store, spec["space"])}
         if not (isinstance(grid["seeds"], Mapping) and "max" in grid["seeds"]):
             on_axes = [
                 np.isin(store.coordinate(axis)[part], grid[axis])
-                for axis, part in zip(CELL_AXES, region, strict=False)
+                for axis, part in zip(cell_axes(store), region, strict=False)
             ]
             named[np.ix_(*on_axes, spec_seeds(grid).locate(seeds) >= 0)] = True
     return named
+
+
+def _spaces_named(store: Store, written: Any) -> list[str]:
+    """The labels on a store's axis of the spaces of a stored spec, whose defaults are left out."""
+    tables = written if isinstance(written, list) else [written]
+    return [
+        label
+        for label, space in store.attrs.get("spaces", {}).items()
+        for table in tables
+        if label == table.get("name")
+        or default_label({key: space.get(key) for key in ("order", "length")} | table)
+        == default_label(space)
+    ]

@@ -20,6 +20,7 @@ from sweep.results.implications import IN_EVERY_CELL, is_finished, never_nan
 from sweep.results.measures import SOLVE, Measure, standard_variables, windows
 from sweep.results.reading import require_trials
 from sweep.results.reasons import MessageTable
+from sweep.schema.axes import for_spaces
 from sweep.schema.variables import MEASURE, MEASURED, REASON, SINGULAR, VARIABLES, Status
 
 CellIndex = tuple[int, ...]
@@ -33,7 +34,8 @@ _DESCRIBED_BY = ("n_nodes", "truncation_error")
 def open_results(path: str | PathLike[str]) -> Iterator[Writer]:
     """Take the lease on a store of trials, which is made if there is none."""
     vouching = [*_DESCRIBED_BY, SINGULAR.name, MEASURED.name, "status"]
-    with open_writer(path, standard_variables(with_functions=False), last=vouching) as store:
+    variables = for_spaces(standard_variables(with_functions=False), several=False)
+    with open_writer(path, variables, last=vouching) as store:
         require_trials(store)
         require_consistent(store)
         yield store
@@ -66,7 +68,7 @@ class LedgerReader:
         )
 
     def _any_measured(self, dim: str, position: int) -> bool:
-        axis = MEASURED.dims.index(dim)
+        axis = self.store.generations[MEASURED.name].dims.index(dim)
         return any(
             block.take(position - region[axis].start, axis).any()
             for region, block in self.store.blocks(MEASURED.name)

@@ -14,7 +14,7 @@ from sweep.results.ledger import CellIndex, Ledger, LedgerReader, open_results
 from sweep.results.measures import Measure, stored_measures, windows
 from sweep.results.reading import open_store
 from sweep.results.reasons import message_texts
-from sweep.schema.axes import CELL_AXES
+from sweep.schema.axes import cell_axes
 from sweep.schema.variables import REASON, Status
 
 # Where two stores disagree on a trial's status, the later of these wins.
@@ -47,8 +47,9 @@ def _adopt_store(target: Ledger, store: Store) -> None:
     contents = Contents.of_store(store)
     cells, seeds = positions_in(target.store, contents), seed_positions(target.store, contents)
     measures, texts = stored_measures(store), message_texts(store)
-    for pairs in itertools.product(*(enumerate(cells[axis].tolist()) for axis in CELL_AXES)):
+    for pairs in itertools.product(*(enumerate(places.tolist()) for places in cells.values())):
         theirs, ours = zip(*pairs, strict=True)
+        theirs = theirs[-len(cell_axes(store)) :]  # It may lack the axis `space`.
         if source.is_described(theirs):
             target.describe(ours, None, source.description(theirs, None))
         for part in windows(len(seeds)):

@@ -137,7 +137,7 @@ def _lost_measures(losses: _Losses, region: Region) -> np.ndarray:
 
 
 def _variables_on(store: Store, dims: tuple[str, ...]) -> list[str]:
-    return [name for name in VARIABLES if name in store and store.generations[name].dims == dims]
+    return [name for name in VARIABLES if name in store and VARIABLES[name].dims == dims]
 
 
 def _reset_replicas(losses: _Losses) -> int:

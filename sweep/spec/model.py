@@ -1,12 +1,13 @@
 """The tables of a spec and their keys."""
 
-import json
+import itertools
+import math
 import numbers
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import PlainValidator, PrivateAttr, model_validator
+from pydantic import BeforeValidator, PlainValidator, PrivateAttr, model_validator
 
 from solvers.bases.catalogue import BASES
 from solvers.functions.catalogue import FUNCTIONS
@@ -15,12 +16,16 @@ from solvers.nodes.catalogue import NODE_TYPES
 from solvers.spaces.weights import normal_gamma
 from solvers.theory.m_rules import parse_m_rule
 from solvers.trials.quantities.catalogue import DEFAULT_QUANTITIES, QUANTITIES
-from sweep.schema.axes import AXIS_ALIASES, CELL_AXES
+from sweep.schema.axes import AXIS_ALIASES, GRID_AXES
 from sweep.schema.events import EVENTS
 from sweep.spec import values
 from sweep.spec.seeds import Seeds, read_seeds
 from sweep.spec.tables import Table, optional
+from sweep.text import label_text
 
+MAX_SPACES = 1000
+# The keys of [space] for which a list gives one space for each entry.
+_LISTED = ("basis", "norm", "order")
 FILE_PREFIXES = ("file", "lattice", "net")
 _OWN_NODES = ", file:PATH, lattice:PATH, net:PATH, file.py:name, module:name"
 _DATA_SUFFIXES = (".txt", ".csv", ".npy", ".dat")
@@ -96,7 +101,10 @@ def _read_exclude(value: Any) -> tuple[dict[str, tuple], ...]:
     def node_names(names: Any) -> tuple[str, ...]:
         return tuple(map(function_label, read_nodes(names)))
 
-    readers = AXIS_READERS | {"function": function_names, "nodes": node_names}
+    def space_names(names: Any) -> tuple[str, ...]:
+        return values.axis(names, _read_name)
+
+    readers = AXIS_READERS | {"space": space_names, "function": function_names, "nodes": node_names}
     rules = [values.table(rule, readers, AXIS_ALIASES) for rule in values.listed(value)]
     if not all(rules):
         raise ValueError("an empty table would exclude everything")
@@ -124,26 +132,10 @@ def _read_quantities(value: Any) -> tuple[str, ...]:
     return tuple(quantity for quantity in QUANTITIES if quantity in asked)
 
 
-def _single(key: str, read: Callable[[Any], Any]) -> PlainValidator:
-    """For a setting of which a store holds only one."""
-
-    def checked(value: Any) -> Any:
-        entries = values.axis(value, read) if value is not None else (None,)
-        if len(entries) == 1:
-            return entries[0]
-        runs = "".join(
-            f"    sweep run {e}.toml    # with {key} = {json.dumps(e)}\n" for e in entries
-        )
-        raise ValueError(
-            f"a store holds one {key}, so run a copy of the spec for each:\n{runs}"
-            "Then join the stores in Python:\n"
-            "    import sweep, xarray\n"
-            f"    names = {list(entries)}\n"
-            f"    parts = [sweep.open(f'{{x}}.zarr').expand_dims({key}=[x]) for x in names]\n"
-            f"    ds = xarray.concat(parts, {key!r}, combine_attrs='drop_conflicts')"
-        )
-
-    return PlainValidator(checked)
+def _read_name(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or not value.isprintable():
+        raise ValueError(f'{values.shown(value)} is not a label such as "plate"')
+    return value.strip()
 
 
 def _read_cluster(value: Any) -> dict[str, Any]:
@@ -162,19 +154,23 @@ class _Table(Table):
         for key in value if isinstance(value, Mapping) else ():
             name = str(key).lower()
             for home, other in _TABLES.items():
-                if other is not cls and name in other.model_fields:
+                if name in other.model_fields and name not in cls.model_fields:
                     raise ValueError(f"the key {key!r} belongs in the table [{home}]")
         return value
 
 
 class SpaceTable(_Table):
-    basis: Annotated[str, _single("basis", lambda v: values.choice(v, BASES, "basis"))] = "fourier"
-    norm: Annotated[str | None, _single("norm", str)] = None
+    """One space."""
+
+    name: Annotated[str | None, optional(_read_name)] = None
+    basis: Annotated[str, PlainValidator(lambda v: values.choice(v, BASES, "basis"))] = "fourier"
+    norm: Annotated[str | None, optional(str)] = None
     anisotropy: Annotated[str | tuple[float, ...] | None, PlainValidator(_read_anisotropy)] = None
-    order: Annotated[int | None, _single("order", lambda order: values.whole(order, 1, 1000))] = (
-        None
-    )
+    order: Annotated[int | None, optional(lambda order: values.whole(order, 1, 1000))] = None
     gamma: Annotated[float | tuple[float, ...] | str | None, optional(_read_gamma)] = None
+
+    def as_written(self) -> dict[str, Any]:
+        return _plain(dict(self))
 
     @model_validator(mode="after")
     def _spell_norm(self) -> Self:
@@ -182,6 +178,29 @@ class SpaceTable(_Table):
         if self.norm is not None and norms:
             self.__dict__["norm"] = values.choice(self.norm, norms, "norm")
         return self
+
+
+def _one_table_a_space(given: Any) -> Any:
+    """Several tables [space], each with a space for every choice from its lists."""
+    tables: list[Any] = []
+    for table in values.listed(given):
+        if not isinstance(table, Mapping):
+            raise ValueError(f"{values.shown(table)} is not a table")
+        spelt = {str(key).strip().lower(): key for key in table}
+        lists = {spelt[key]: values.listed(table[spelt[key]]) for key in _LISTED if key in spelt}
+        if empty := [key for key, entries in lists.items() if not entries]:
+            raise ValueError(f"the list for {empty[0]} is empty; give at least one value")
+        if len(tables) + math.prod(map(len, lists.values())) > MAX_SPACES:
+            raise ValueError(f"more spaces than the limit of {MAX_SPACES:,}")
+        for entries in itertools.product(*lists.values()):
+            chosen = dict(zip(lists, entries, strict=True))
+            varying = [label_text(chosen[key]) for key in lists if len(lists[key]) > 1]
+            if isinstance(name := table.get(spelt.get("name")), str):
+                chosen[spelt["name"]] = " ".join([name, *varying])
+            tables.append({**table, **chosen})
+    if not tables:
+        raise ValueError("the list is empty; give at least one space")
+    return tables
 
 
 class GridTable(_Table):
@@ -239,7 +258,7 @@ class GridTable(_Table):
 
 # What turns a spec's entry for an axis of the cells into its labels.
 AXIS_READERS: dict[str, Callable[[Any], tuple]] = {
-    axis: GridTable.model_fields[axis].metadata[0].func for axis in CELL_AXES
+    axis: GridTable.model_fields[axis].metadata[0].func for axis in GRID_AXES
 }
 
 
@@ -259,7 +278,7 @@ class Spec(_Table):
 
     needs = "A spec needs at least d and n in [grid]."
 
-    space: SpaceTable = {}  # type: ignore[assignment]
+    space: Annotated[tuple[SpaceTable, ...], BeforeValidator(_one_table_a_space)] = {}  # type: ignore[assignment]
     grid: GridTable
     measure: MeasureTable = {}  # type: ignore[assignment]
     cluster: Annotated[dict[str, Any] | None, optional(_read_cluster)] = None
@@ -291,7 +310,9 @@ class Spec(_Table):
             "function": [function_label(function) for function in self.grid.function],
             "seeds": self.seeds.as_written(),
         }
-        return _plain({"space": dict(self.space), "grid": grid, "measure": dict(self.measure)})
+        tables = [table.as_written() for table in self.space]
+        space = tables if len(tables) > 1 else tables[0]
+        return _plain({"space": space, "grid": grid, "measure": dict(self.measure)})
 
 
 def _plain(value: Any) -> Any:

@@ -51,7 +51,8 @@ class Table(BaseModel):
         except ValidationError as error:
             faults = error.errors()
         first = next((fault for fault in faults if fault["type"] != "missing"), faults[0])
-        table, *keys = (*place, *first["loc"]) or ("",)
+        names = [key for key in first["loc"] if isinstance(key, str)]  # not a place in a list
+        table, *keys = (*place, *names) or ("",)
         where = " ".join([f"[{table}]", *map(str, keys)])
         if first["type"] == "missing":
             lacking = ", ".join(str(fault["loc"][-1]) for fault in faults)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 
-def spec_toml(written: Mapping[str, Mapping[str, Any]]) -> str:
+def spec_toml(written: Mapping[str, Any]) -> str:
     """The text of a spec file, for an entry of a store's attribute `specs`.
 
     It reads back as the same spec. A callable that a dict gave appears under its bare name.
@@ -17,7 +17,9 @@ def spec_toml(written: Mapping[str, Mapping[str, Any]]) -> str:
     exclude = [{ nodes = ["sobol"] }]
     """
     return "\n\n".join(
-        "\n".join([f"[{name}]", *_entries(table)]) for name, table in written.items()
+        "\n".join([f"[[{name}]]" if isinstance(tables, list) else f"[{name}]", *_entries(table)])
+        for name, tables in written.items()
+        for table in (tables if isinstance(tables, list) else [tables])
     )
 
 

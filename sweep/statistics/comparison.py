@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from sweep.schema.axes import names_indices
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import ROUNDING_MARGIN
 from sweep.statistics.brackets import bracket, is_wide
@@ -45,7 +46,7 @@ Row = dict[Any, Any]
 
 @dataclass(frozen=True)
 class Ranking:
-    """The cells of one d, s, n and function, as `median_rows`, the least error first."""
+    """The cells of one space, d, s, n and function, as `median_rows`, the least error first."""
 
     place: dict[str, Any]
     rows: list[Row]
@@ -127,12 +128,14 @@ def median_rows(ds: xr.Dataset, variable: str, confidence: float) -> pd.DataFram
 
 
 def rankings(rows: pd.DataFrame, node_types: Sequence[str]) -> list[Ranking]:
-    """The `median_rows` of each d, s, n and function in order."""
-    axes = [axis for axis in ("d", "s", "function", "n") if axis in rows]
+    """The `median_rows` of each space, d, s, n and function in order."""
+    axes = [axis for axis in ("space", "d", "s", "function", "n") if axis in rows]
     found = []
     for _, group in rows.groupby(axes):
-        # Rules that give the same m have the same trials.
-        group = group.sort_values("trials", ascending=False).drop_duplicates(["nodes", "m"])
+        # Rules that give the same m have the same trials, unless they name their index sets.
+        group = group.assign(indices=[names_indices(rule) * rule for rule in group["m_rule"]])
+        group = group.sort_values("trials", ascending=False)
+        group = group.drop_duplicates(["nodes", "m", "indices"])
         ordered = group.sort_values(["estimate_upper", "estimate", "singular"]).to_dict("records")
         absent = [name for name in node_types if name not in set(group["nodes"])]
         place = {axis: ordered[0][axis] for axis in LABELS if axis in axes}
@@ -141,7 +144,7 @@ def rankings(rows: pd.DataFrame, node_types: Sequence[str]) -> list[Ranking]:
 
 
 def at_largest_n(found: Sequence[Ranking]) -> list[Ranking]:
-    """For each d, s and function, the largest n at which there is something to compare."""
+    """For each space, d, s and function, the largest n at which there is something to compare."""
     chosen: dict[tuple[Any, ...], Ranking] = {}
     for ranking in sorted(found, key=lambda ranking: (len(ranking.rows) > 1, ranking.place["n"])):
         chosen[tuple(label for axis, label in ranking.place.items() if axis != "n")] = ranking

@@ -74,13 +74,13 @@ class Conclusions:
         # A cell without a rival needs no sentence if it gets one about its baselines.
         only_comparisons |= any(other in self._ds for other in BASELINES.get(name, ()))
         chosen = [r for r in at_largest_n(self.rankings) if len(r.rows) > 1 or not only_comparisons]
-        sentences = _few([_ranking_sentence(ranking, name) for ranking in chosen], "d and s")
+        sentences = self._few([_ranking_sentence(ranking, name) for ranking in chosen], "d and s")
         if len(chosen) < len(self.rankings):
             sentences += _tally(self.rankings, name)
         if name != _INTEGRATION and _INTEGRATION in self._ds and self._ds.sizes["nodes"] > 1:
             found = rankings(self.rows(_INTEGRATION), self._ds.nodes.values.tolist())
             texts = [_ranking_sentence(r, _INTEGRATION) for r in at_largest_n(found) if r.rivals]
-            sentences += _few(texts, "d and s")
+            sentences += self._few(texts, "d and s")
         for variable, baselines in BASELINES.items():
             if variable in self._ds and any(name in self._ds for name in baselines):
                 sentences += self._on_baselines(variable)
@@ -112,7 +112,7 @@ class Conclusions:
                 rows = rows.drop_duplicates([name for name in rows if name != "s"])
                 rows = rows.sort_values("n", ascending=False, kind="stable")
                 texts = [_crossing_sentence(event, target, row) for row in rows.to_dict("records")]
-                sentences += _few(texts, "d, n and node type")
+                sentences += self._few(texts, "d, n and node type")
         return sentences
 
     def _on_baselines(self, variable: str) -> list[str]:
@@ -125,11 +125,12 @@ class Conclusions:
         rows = self.rows(variable)
         rows = rows[rows[[f"over_{name}" for name in baselines]].notna().any(axis=1)]
         rows = rows.sort_values(["n", "estimate_upper"], ascending=[False, True])
-        axes = ["d", "s"] if self._ds.sizes["nodes"] > _MOST_SENTENCES else ["d", "s", "nodes"]
+        place = [axis for axis in ("space", "d", "s") if axis in rows]
+        axes = place if self._ds.sizes["nodes"] > _MOST_SENTENCES else [*place, "nodes"]
         sentences = []
         for cell, row in rows.drop_duplicates(axes).sort_index().to_dict("index").items():
             text = (
-                f"At {place_text(row, 'dsn')}, least squares on {cell_text(row)} has the "
+                f"At {place_text(row, [*place, 'n'])}, least squares on {cell_text(row)} has the "
                 f"{ERROR_NAMES[variable]} {median_text(row)}."
             )
             for name, method in baselines.items():
@@ -137,15 +138,15 @@ class Conclusions:
                     text += " " + _ratio_sentence(ratio, method, values[name][cell])
             sentences.append(text)
         own_rule = [_OWN_RULE] if sentences and "own_weights_error" in baselines else []
-        return _few(sentences, "d, s and node type") + own_rule
+        return self._few(sentences, "d, s and node type") + own_rule
 
-
-def _few(sentences: list[str], axes: str) -> list[str]:
-    if len(sentences) <= _MOST_SENTENCES:
-        return sentences
-    left_out = len(sentences) - _MOST_SENTENCES
-    more = f"For {counted(left_out, 'more choice')} of {axes}, see the report's other sections."
-    return [*sentences[:_MOST_SENTENCES], more]
+    def _few(self, sentences: list[str], axes: str) -> list[str]:
+        if len(sentences) <= _MOST_SENTENCES:
+            return sentences
+        left_out = len(sentences) - _MOST_SENTENCES
+        axes = f"space, {axes}" if "space" in self._ds.dims else axes
+        more = f"For {counted(left_out, 'more choice')} of {axes}, see the report's other sections."
+        return [*sentences[:_MOST_SENTENCES], more]
 
 
 def _ranking_sentence(ranking: Ranking, variable: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError
+from sweep.schema.axes import names_indices
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import named_event
 from sweep.statistics.failures import (
@@ -103,7 +104,9 @@ def crossings(cells: xr.Dataset, ds: xr.Dataset, target: float, alpha: float) ->
         cells[["trials"]].assign(failures=none, undecided=none), alpha
     ).high
     sizes = load(ds[["n_nodes", "m"]])
-    columns = [sizes.n_nodes, sizes.m, least_high]
+    rules = enumerate(cells.m_rule.values.tolist(), start=1)
+    index_set = xr.DataArray([k * names_indices(str(rule)) for k, rule in rules], dims="m_rule")
+    columns = [sizes.n_nodes, sizes.m, index_set, least_high]
     columns += [cells[name] for name in ("probability", "low", "high", "trials", "undecided")]
     found = xr.apply_ufunc(
         _crossing,
@@ -131,6 +134,7 @@ def check_target(target: float) -> None:
 def _crossing(
     n: np.ndarray,
     m: np.ndarray,
+    index_set: np.ndarray,
     least_high: np.ndarray,
     probability: np.ndarray,
     low: np.ndarray,
@@ -141,9 +145,10 @@ def _crossing(
 ) -> _Crossing:
     """One curve, along m_rule. `least_high` is what `high` would be without any failure."""
     ratio = n / m
-    # Rules that give the same m have the same trials: keep the one with the most.
+    # Rules that give the same m have the same trials, unless they name an index set, which then has
+    # a number above 0. Keep the one with the most.
     measured = np.array([k for k in np.argsort(-trials) if trials[k] > 0], dtype=int)
-    cells = measured[np.unique(ratio[measured], return_index=True)[1]]
+    cells = measured[np.unique(np.c_[ratio, index_set][measured], axis=0, return_index=True)[1]]
     if not len(cells):
         return _Crossing(np.nan, np.nan, np.nan, np.nan, 0, 0, 0)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from sweep.schema.axes import names_indices
 from sweep.schema.events import Event
 from sweep.statistics.brackets import is_wide
 from sweep.text import counted, label_text
@@ -61,6 +62,8 @@ def probability_name(event: Event) -> str:
 def cell_text(row: Row) -> str:
     """A node type with its m, and whatever else makes it differ from the cell that was asked."""
     notes = [f"m = {row['m']:.0f}"]
+    if names_indices(row.get("m_rule", "")):
+        notes.append(label_text(row["m_rule"]))
     if row["n_nodes"] != row["n"]:
         notes.append(f"{row['n_nodes']:.0f} nodes")
     if row.get("singular"):

@@ -83,11 +83,13 @@ def as_text(finding: Finding, max_rows: int | None = None) -> str:
 
 def write_csv(found: Sequence[Finding], path: Path) -> None:
     """One row an estimate. Labels are quoted, and none can be taken for a spreadsheet formula."""
+    several = any("space" in finding.rows for finding in found)
+    columns = [name for name in _CSV_COLUMNS if several or name != "space"]
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(_CSV_COLUMNS)
+        writer.writerow(columns)
         for finding in found:
-            rows = finding.rows.assign(quantity=finding.quantity).reindex(columns=_CSV_COLUMNS)
+            rows = finding.rows.assign(quantity=finding.quantity).reindex(columns=columns)
             writer.writerows(map(_csv_cell, row) for row in rows.itertuples(index=False))
 
 

@@ -51,7 +51,8 @@ def _open(experiment: Experiment, folder: Path) -> xr.Dataset:
     dataset = read_dataset(store)
     if not dataset.status.size:  # Its first run died before it had a spec.
         return dataset
-    space = dict(experiment.spec.space) | {"norm": "plain"}
+    space = dict(experiment.spec.space[0]) | {"norm": "plain"}
+    del space["name"]
     for key, expected in space.items():
         if (stored := dataset.attrs.get(key)) != expected:
             raise InputError(

@@ -32,7 +32,7 @@ _FUNCTIONS = 3
 _LEAST_SEEDS = 1000  # behind a median, however many cells there are
 _WIDTH = 100
 # A long table loses small n first, and last the axes along which cells are compared.
-_CUT_ORDER = ("n", "s", "d", "m_rule", "nodes")
+_CUT_ORDER = ("n", "s", "d", "m_rule", "nodes", "space")
 
 Column = dict[tuple[object, ...], str]  # by the labels of a cell
 
@@ -91,7 +91,7 @@ def _own_cells(binding: Binding) -> xr.Dataset:
     store.flush()
     places = zip(*map(binding.index, plan.cells), strict=True)
     ds = open_dataset(store, dask=False)
-    ds = ds.isel(dict(zip(CELL_AXES, map(np.unique, places), strict=True)))
+    ds = ds.isel(dict(zip(binding.axes, map(np.unique, places), strict=True)))
     if plan.functions:
         ds = ds.sel(function=list(plan.functions))
     else:
@@ -122,8 +122,12 @@ def _finished(block: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"trials": trials, "singular": trials & singular}).sum("seed")
 
 
+def _axes(rows: pd.DataFrame) -> list[str]:
+    return [axis for axis in CELL_AXES if axis in rows]
+
+
 def _column(rows: pd.DataFrame, texts: list[str]) -> Column:
-    return dict(zip(rows[list(CELL_AXES)].itertuples(index=False, name=None), texts, strict=True))
+    return dict(zip(rows[_axes(rows)].itertuples(index=False, name=None), texts, strict=True))
 
 
 def _by_function(heading: str, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -170,7 +174,7 @@ def _probability_columns(
 
 
 def _table(cells: pd.DataFrame, columns: Mapping[str, Column], with_counts: bool) -> list[str]:
-    axes = [a for a in CELL_AXES if a in ("d", "s", "n") or cells[a].nunique() > 1]
+    axes = [a for a in _axes(cells) if a in ("d", "s", "n") or cells[a].nunique() > 1]
     table = {axis: list(map(label_text, cells[axis].tolist())) for axis in axes}
     sizes = {
         "n_nodes": (cells["n_nodes"] != cells["n"]).any(),
@@ -179,7 +183,7 @@ def _table(cells: pd.DataFrame, columns: Mapping[str, Column], with_counts: bool
         "singular": with_counts and cells["singular"].any(),
     }
     table |= {name: [f"{k:.0f}" for k in cells[name]] for name, shown in sizes.items() if shown}
-    places = list(cells[list(CELL_AXES)].itertuples(index=False, name=None))
+    places = list(cells[_axes(cells)].itertuples(index=False, name=None))
     table |= {name: [texts.get(place, "-") for place in places] for name, texts in columns.items()}
     return table_lines(list(table), zip(*table.values(), strict=True))
 
@@ -187,7 +191,7 @@ def _table(cells: pd.DataFrame, columns: Mapping[str, Column], with_counts: bool
 def _cut(shown: pd.DataFrame, cells: pd.DataFrame) -> list[str]:
     kept = {
         axis: " and ".join(map(label_text, shown[axis].unique().tolist()))
-        for axis in CELL_AXES
+        for axis in _axes(cells)
         if shown[axis].nunique() < cells[axis].nunique()
     }
     if not kept:

@@ -17,7 +17,7 @@ from sweep.results.messages import counts_line, message_lines
 from sweep.schema.variables import BRACKETS, Status
 from sweep.statistics.brackets import STANDARD_ERRORS, around, is_swamped
 from sweep.summary.answers import answer_lines
-from sweep.text import counted, labels_text
+from sweep.text import counted
 
 _TABLE_SEEDS = 10**6  # of one cell, that are in memory at once
 _MESSAGES = 8
@@ -89,7 +89,7 @@ def _wide_brackets(binding: Binding) -> list[str]:
                 widths = widths[widths > asked.tolerance]
                 wide += len(widths)
                 if widths.max(initial=0) > widest:
-                    widest, example = widths.max(), labels_text(cell.labels._asdict())
+                    widest, example = widths.max(), str(cell.labels)
         if wide:
             lines.append(
                 f"Note: in {counted(wide, 'trial')} the bracket on {names[0]} is wider than the "
@@ -118,7 +118,7 @@ def _swamped(binding: Binding) -> Iterator[str]:
                 if count := int(is_swamped(*around(values[name], values[f"{name}_stderr"])).sum()):
                     found[name][cell.labels] += count
         for name, counts in found.items():
-            example = labels_text(counts.most_common(1)[0][0]._asdict())
+            example = counts.most_common(1)[0][0]
             yield (
                 f"Note: in {counted(counts.total(), 'trial')} the {name} of {function} is swamped: "
                 f"it is within {STANDARD_ERRORS} standard errors of 0 (most often at {example}). "
@@ -145,7 +145,7 @@ def _doubts(binding: Binding, function: str) -> list[str]:
     }
     return [
         f"Warning: do not trust the errors of {function} in {counted(len(cells), 'cell')}, such as "
-        f"{labels_text(cells[0].labels._asdict())} (estimate_reliable is false): {cause}."
+        f"{cells[0].labels} (estimate_reliable is false): {cause}."
         for cause, cells in causes.items()
         if cells
     ]

@@ -227,9 +227,9 @@ def test_a_store_can_be_merged_into_one_of_the_inputs(tmp_path, client, capsys):
 def test_incomparable_stores_do_not_merge(tmp_path, client, capsys):
     stores = [tmp_path / "plain.zarr", tmp_path / "star.zarr"]
     for store in stores:
-        sweep.run(small_spec() | {"space": {"norm": store.stem}}, store, client)
+        sweep.run(small_spec() | {"space": {"name": "torus", "norm": store.stem}}, store, client)
     status, output = command(capsys, "merge", *stores, "-o", tmp_path / "all.zarr")
-    assert status == 2 and "norm is 'plain'" in output
+    assert status == 2 and "'torus' stands for two spaces, as norm is 'plain'" in output
     assert not (tmp_path / "all.zarr").exists()
 
 

@@ -46,7 +46,7 @@ def test_the_dataset_keeps_the_contract(store):
     assert ds.sigma.dims == ("d", "s", "n", "nodes", "m_rule")
     assert ds.status.flag_meanings == "pending ok failed skipped singular"
     assert ds.status.flag_values == [0, 1, 2, 3, 4]
-    assert set(ds.data_vars) == set(VARIABLES) and set(ds.coords) == set(COORDINATES)
+    assert set(ds.data_vars) == set(VARIABLES) and set(ds.coords) == set(COORDINATES) - {"space"}
     assert all(variable.attrs["long_name"] for variable in ds.variables.values())
     assert ds.attrs["specs"][0]["grid"]["n"] == [40, 90]
     assert (ds.basis, ds.norm, ds.delta) == ("fourier", "plain", 0.01)
@@ -159,7 +159,12 @@ def test_the_manual_lists_every_variable():
     page = (Path(__file__).parents[2] / "docs/reference/dataset.md").read_text(encoding="utf-8")
     rows = re.findall(r"^\| `(\w+)` \| ([\w, ]+) \| (\w+) \| (.+) \|$", page, re.MULTILINE)
     declared = [
-        (v.name, ", ".join(v.dims).replace("d, s, n, nodes, m_rule", "cell"), v.dtype, v.long_name)
+        (
+            v.name,
+            ", ".join(v.dims).replace("space, d, s, n, nodes, m_rule", "cell"),
+            v.dtype,
+            v.long_name,
+        )
         for v in {**COORDINATES, **VARIABLES}.values()
     ]
     assert rows == declared

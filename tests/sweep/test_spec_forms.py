@@ -1,7 +1,5 @@
 """Progressions by a factor, weights, lists of spaces, and the way back to TOML."""
 
-import re
-import textwrap
 import tomllib
 
 import pytest
@@ -41,7 +39,7 @@ def test_a_factor_that_makes_no_progression(table, message):
     ("given", "gamma"), [(0.5, 0.5), ("1/2", 0.5), ([1, "1/4"], (1, 0.25)), ("J ** -2", "j^-2")]
 )
 def test_spellings_of_gamma(given, gamma):
-    assert load_spec(small_spec() | {"space": {"gamma": given}}).space.gamma == gamma
+    assert load_spec(small_spec() | {"space": {"gamma": given}}).space[0].gamma == gamma
 
 
 def test_a_stored_spec_turns_back_into_toml():
@@ -60,21 +58,3 @@ def test_a_stored_spec_turns_back_into_toml():
 def test_labels_are_printed_as_they_were_typed():
     labels = [2.0, 2 / 3, 0.5000001, 10**6, "a\nb"]
     assert list(map(label_text, labels)) == ["2", "0.666667", "0.5000001", "1000000", "a\ufffdb"]
-
-
-@pytest.mark.parametrize(
-    ("key", "names"), [("norm", ["plain", "korobov"]), ("basis", ["fourier", "chebyshev"])]
-)
-def test_a_list_of_spaces_gets_a_recipe_that_works(tmp_path, monkeypatch, client, key, names):
-    monkeypatch.chdir(tmp_path)
-    with pytest.raises(sweep.InputError, match=f"a store holds one {key}") as refusal:
-        load_spec(small_spec() | {"space": {key: names}})
-    runs, code = str(refusal.value).split("in Python:\n")
-    parts = []
-    for file, setting in re.findall(r"sweep run (\S+) +# with (.*)", runs):
-        (tmp_path / file).write_text(f"[space]\n{setting}\n" + spec_toml(small_spec()))
-        parts.append(sweep.run(file, client=client))
-    exec(textwrap.dedent(code), scope := {})
-    assert scope["ds"][key].values.tolist() == names and key not in scope["ds"].attrs
-    for name, part in zip(names, parts, strict=True):
-        assert (scope["ds"].eig_min.sel({key: name}) == part.eig_min).all()

@@ -20,7 +20,7 @@ from sweep.text import pace_text
 
 
 def group(planned, nodes="random"):
-    cell = PlannedCell(Labels(2, 1.0, 100, nodes, "paper"))
+    cell = PlannedCell(Labels("", 2, 1.0, 100, nodes, "paper"))
     return Group((cell,), False, Cost(0.0, planned, 0))
 
 
