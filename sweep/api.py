@@ -80,7 +80,8 @@ def run(
     loaded = load_spec(spec)
     path = store_path(spec, store)
     cluster = choose_cluster(loaded, client, workers=workers, memory=memory)
-    summary = run_plan(make_plan(loaded), path, Options(cluster, fail_fast, retry_failed, quiet))
+    plan = make_plan(loaded, quiet)
+    summary = run_plan(plan, path, Options(cluster, fail_fast, retry_failed, quiet))
     if quiet:
         failures = [f"Failed trials: {summary.failed:,}; see `sweep status`."]
         for message in summary.caveats + (failures if summary.failed else []):

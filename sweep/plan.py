@@ -10,15 +10,17 @@ from solvers.functions.base import Function
 from solvers.functions.catalogue import FUNCTIONS
 from solvers.nodes.base import NodeType
 from solvers.nodes.catalogue import NODE_TYPES
+from solvers.spaces.cloud import Cloud
 from solvers.spaces.space import Space
-from solvers.theory.m_rules import parse_m_rule
+from solvers.theory.m_rules import MRule, parse_m_rule
 from solvers.trials.cell import Cell, make_cell
 from solvers.trials.cost import Cost, estimate_cost
 from solvers.trials.quantities.base import Quantity
 from solvers.trials.quantities.catalogue import QUANTITIES
+from sweep.console import say
 from sweep.errors import InputError
 from sweep.inputs.records import Source, class_records
-from sweep.inputs.sources import load_function, load_nodes_for
+from sweep.inputs.sources import load_function, load_m_rule, load_nodes_for
 from sweep.inputs.spaces import SpaceFamily, load_spaces
 from sweep.schema.axes import GRID_AXES, Labels
 from sweep.schema.spaces import Spaces
@@ -29,6 +31,7 @@ from sweep.spec.model import function_label
 from sweep.spec.values import choice
 
 EXCLUDED = "excluded by the spec"
+_ANNOUNCED_POINTS = 1000  # The eigenproblem of a smaller cloud takes under a second.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +78,18 @@ class Plan:
     notes: list[str]  # of the functions that are skipped in a space
 
 
-def make_plan(spec: Spec) -> Plan:
+def make_plan(spec: Spec, quiet: bool = False) -> Plan:
     """Load what the spec names and lay out its cells. Raises InputError."""
     grid = spec.grid
     classes = class_records(  # Before any is used, which may fill its caches.
-        basis=[table.basis for table in spec.space],
+        basis=[table.basis for table in spec.space if table.is_registered],
         nodes=grid.nodes,
         function=[entry for entry in grid.function if isinstance(entry, str)],
         quantity=spec.measure.quantities,
     )
     sources: dict[str, Source] = {}
-    families = load_spaces(spec)
+    families = load_spaces(spec, sources)
+    spec = spec.with_d(tuple(sorted({d for family in families.values() for d, _ in family.at})))
     spaces = {label: family.definition for label, family in families.items()}
     exclude = _with_spaces_spelt(grid.exclude, list(spaces))
     if len(families) == 1:
@@ -93,10 +97,10 @@ def make_plan(spec: Spec) -> Plan:
     node_types = {label: _load_node_type(spec, label, families, sources) for label in grid.nodes}
     functions = _load_functions(spec, sources)
     quantities = _load_quantities(spec)
-    rules = {label: parse_m_rule(label) for label in grid.m_rule}
-    axes = {"space": tuple(families)} | {axis: getattr(grid, axis) for axis in GRID_AXES}
+    rules = _load_rules(spec, sources)
+    axes = {"space": tuple(families)} | {axis: getattr(spec.grid, axis) for axis in GRID_AXES}
 
-    cells, misfits = [], _Misfits(functions)
+    cells, misfits, solved = [], _Misfits(functions), set()
     for labels in map(Labels._make, itertools.product(*axes.values())):
         exclusions = [rule for rule in exclude if _matches(rule, labels)]
         if any("function" not in rule for rule in exclusions):
@@ -108,6 +112,9 @@ def make_plan(spec: Spec) -> Plan:
             why = next(each for each in (space, node_type) if isinstance(each, str))
             cells.append(PlannedCell(labels, reason=why))
             continue
+        if space.cloud and space.cloud not in solved:
+            _solve_cloud(space.cloud, labels, quiet)
+            solved.add(space.cloud)
         asked = (f for f in functions if not any(f in r["function"] for r in exclusions))
         names = tuple(name for name in asked if misfits.suits(name, labels.space, space))
         try:
@@ -189,6 +196,25 @@ def _load_node_type(
     entry, least = spec.grid.nodes_entry(label), min(spec.grid.n)
     node_types, sources[label] = load_nodes_for(families, entry, spec.folder, least)
     return node_types
+
+
+def _load_rules(spec: Spec, sources: dict[str, Source]) -> dict[str, MRule]:
+    rules = {}
+    for label in spec.grid.m_rule:
+        rules[label], source = load_m_rule(label, spec.folder)
+        if source is not None:
+            sources[f"m_rule {label}"] = source
+    return rules
+
+
+def _solve_cloud(cloud: Cloud, labels: Labels, quiet: bool) -> None:
+    """Here, so that a kernel is refused before anything runs, and no worker solves it again."""
+    if not quiet and (size := len(cloud.points)) >= _ANNOUNCED_POINTS:
+        say(f"Solving the eigenproblem of {labels.space or cloud.name} on {size:,} points.")
+    try:
+        _ = cloud.pairs
+    except ValueError as error:
+        raise InputError(f"[space] {labels.space}{': ' * bool(labels.space)}{error}") from None
 
 
 def _load_functions(spec: Spec, sources: dict[str, Source]) -> dict[str, Function]:

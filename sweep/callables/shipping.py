@@ -3,6 +3,7 @@
 import io
 import sys
 import sysconfig
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -60,11 +61,14 @@ def home_module(value: Any) -> ModuleType | None:
 class _Pickler(cloudpickle.Pickler):
     """Pickles by value whatever it meets from a user's module."""
 
-    def __init__(self, file: io.BytesIO) -> None:
+    def __init__(self, file: io.BytesIO, stand_ins: Mapping[int, tuple]) -> None:
         super().__init__(file)
+        self._stand_ins = stand_ins
         self.registered: list[ModuleType] = []
 
     def reducer_override(self, value: Any) -> Any:
+        if id(value) in self._stand_ins:
+            return self._stand_ins[id(value)]
         if isinstance(value, FunctionType | type | ModuleType):
             module = home_module(value)
             if (
@@ -78,9 +82,10 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(value)
 
 
-def ship(value: Any) -> bytes:
+def ship(value: Any, stand_ins: Mapping[int, tuple] = {}) -> bytes:
+    """`stand_ins` has, by `id`, a function and its arguments to call in place of an object."""
     file = io.BytesIO()
-    pickler = _Pickler(file)
+    pickler = _Pickler(file, stand_ins)
     try:
         pickler.dump(value)
     finally:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def command(
     d: Annotated[str, typer.Option("--d", "-d", help="Dimensions: 16, or 2,4,8, or 1-10.")],
-    s: Annotated[float, typer.Option("--s", "-s", help="Smoothness, above 1/2.")] = 1.0,
+    s: Annotated[float, typer.Option("--s", "-s", help="Smoothness.")] = 1.0,
     error: Annotated[float | None, typer.Option(help="The worst-case L2 error to reach.")] = None,
     probability: Annotated[float, typer.Option(help="With which to reach it.")] = 0.99,
     sigma: Annotated[
@@ -25,9 +25,7 @@ def command(
         str, typer.Option(help="random, importance, christoffel or arcsine.")
     ] = "random",
     basis: Annotated[str, typer.Option(help="As in a spec.")] = "fourier",
-    norm: Annotated[
-        str | None, typer.Option(help="plain (default), star, sharp, korobov or max.")
-    ] = None,
+    norm: Annotated[str | None, typer.Option(help="As in a spec.")] = None,
     anisotropy: Annotated[
         str | None, typer.Option(help="log2, or factors on s such as 1,1.5,2.")
     ] = None,

@@ -8,23 +8,26 @@ import numpy as np
 from storage import Labels
 from sweep.callables.shipping import ship
 from sweep.execution.batch import Block, Outcome, Request
+from sweep.execution.clouds import CellShipper
 from sweep.execution.progress import Progress
 from sweep.execution.tasks import Task
-from sweep.plan import Group, PlannedCell
+from sweep.plan import PlannedCell
 from sweep.results.binding import Binding
 from sweep.results.measures import Measure
 from sweep.schema.variables import QUANTITY_VARIABLES, VARIABLES, Status
 
 
 class Recorder:
-    def __init__(self, binding: Binding, progress: Progress) -> None:
+    def __init__(self, binding: Binding, progress: Progress, shipper: CellShipper) -> None:
         self.failures = 0
         self._binding = binding
         self._ledger = binding.ledger
         self._progress = progress
         self._functions = ship(binding.plan.functions)
         self._quantities = ship(binding.plan.quantities)
-        self._shipped_cells = lru_cache(maxsize=8)(_ship_cells)
+        self._shipped_cells = lru_cache(maxsize=8)(
+            lambda group: shipper.ship([member.cell for member in group.members])
+        )
         self._described: set[tuple[PlannedCell, tuple[str, ...]]] = set()
 
     def request(self, task: Task) -> Request:
@@ -106,7 +109,3 @@ def _compact(seeds: np.ndarray) -> np.ndarray | range:
 
 def _function_names(task: Task) -> tuple[str, ...]:
     return tuple(measure.function for measure in task.measures if measure.function)
-
-
-def _ship_cells(group: Group) -> bytes:
-    return ship([member.cell for member in group.members])

@@ -10,6 +10,7 @@ from sweep.cluster.connect import ClusterChoice, connect
 from sweep.cluster.view import Cluster, check_fit
 from sweep.console import say
 from sweep.errors import RunError, store_errors_as_input
+from sweep.execution.clouds import CellShipper
 from sweep.execution.dispatcher import Dispatcher
 from sweep.execution.packing import TaskQueue
 from sweep.execution.progress import Progress
@@ -55,6 +56,7 @@ class _Run:
         self._options = options
         self._stack = stack
         self._cluster: Cluster | None = None
+        self._shipper: CellShipper
         self._timing = Timing()
         self._announced: float | None = None
 
@@ -85,6 +87,7 @@ class _Run:
     def _connected(self, tasks: int | None) -> Cluster:
         if self._cluster is None:
             self._cluster = self._stack.enter_context(connect(self._options.cluster, tasks))
+            self._shipper = self._stack.enter_context(CellShipper(self._cluster))
             self._cluster.check_workers(self._plan.groups)
         return self._cluster
 
@@ -116,7 +119,7 @@ class _Run:
         queue = TaskQueue(pending_tasks(binding, backlog, seeds), solves, self._timing)
         progress = Progress(trials, "trial", quiet, more_may_follow=on_demand)
         with deferred_interrupt() as interrupt, progress:
-            recorder = Recorder(binding, progress)
+            recorder = Recorder(binding, progress, self._shipper)
 
             def should_stop() -> bool:
                 return interrupt.is_set() or (self._options.fail_fast and recorder.failures > 0)

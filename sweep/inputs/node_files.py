@@ -24,6 +24,7 @@ from sweep.inputs.text_table import read_text_table
 from sweep.inputs.whole_numbers import GENERATOR_HINT, levels_advice, loose_rows, may_be_generators
 
 MAX_FILE_BYTES = 2**30
+UNBOUNDED = (-np.inf, np.inf)
 
 _OTHER_FORMATS = {
     b"PK\x03\x04": "an Excel workbook, a .npz or another zip archive",
@@ -57,7 +58,28 @@ def read_node_file(
     ValueError with the file, the line and the cause.
     """
     file = Path(path).expanduser()
-    bounds = domain or (-1.0, 1.0)
+    if domain != UNBOUNDED:
+        return _read_nodes(file, dimensions, domain, min_rows, periodic, domain or (-1.0, 1.0))
+    # No number lies outside this domain, yet a line with the table's size must not pass for a node.
+    try:
+        return _read_nodes(file, dimensions, domain, min_rows, periodic, (-1.0, 1.0))
+    except ValueError:
+        nodes = _read_nodes(file, dimensions, domain, min_rows, periodic, domain)
+        first, rest = nodes.points[0], nodes.points[1:]
+        if not len(rest) or np.any(np.abs(first - rest.mean(axis=0)) > 2 * np.ptp(rest, axis=0)):
+            raise
+        return nodes
+
+
+def _read_nodes(
+    file: Path,
+    dimensions: Collection[int] | None,
+    domain: tuple[float, float] | None,
+    min_rows: int | None,
+    periodic: bool,
+    bounds: tuple[float, float],
+) -> NodeFile:
+    """A whole number beyond `bounds` is taken for a count or a label, rather than a coordinate."""
     try:
         table = _read(file, dimensions, bounds)
         columns = interpret(table, dimensions, bounds)
@@ -72,6 +94,8 @@ def read_node_file(
         raise ValueError(f"node file {file}{_explained(error, file, bounds)}") from None
     except OSError as error:
         raise ValueError(f"node file {file}: cannot be read ({error.strerror})") from None
+    if domain == UNBOUNDED and columns.had_index:
+        columns.notes.append("the first column is read as the numbers of the rows.")
     given = columns.weights
     rule = given[REAL] + 1j * given[IMAGINARY] if REAL in given else given.get(WEIGHT)
     return NodeFile(points, rule, given.get(FIT_WEIGHT), " Also, ".join(columns.notes))
@@ -154,7 +178,7 @@ def _wrapped(
 
 def _explained(error: TableError, file: Path, domain: tuple[float, float]) -> str:
     rows = loose_rows(file) if file.is_file() and file.stat().st_size <= MAX_FILE_BYTES else []
-    if advice := levels_advice(rows, domain):
+    if domain != UNBOUNDED and (advice := levels_advice(rows, domain)):
         return f": {advice}"
     place = f", {error.place}" if error.place else ""
     return f"{place}: {error}" + f". {GENERATOR_HINT}" * may_be_generators(rows)

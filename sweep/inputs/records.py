@@ -3,6 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,11 @@ def digest_of_table(values: np.ndarray, *columns: np.ndarray | None) -> str:
         if column is not None:
             digest.update(f"column {number}".encode() + column.astype("<c16").tobytes())
     return digest.hexdigest()
+
+
+def file_again(stored: Source, written: str) -> str:
+    """The file of a record where it was, or else as the spec named it: it may have moved."""
+    return stored["path"] if Path(stored["path"]).exists() else written
 
 
 def file_digest(source: Source) -> str:

@@ -13,9 +13,10 @@ from solvers.nodes.choice import GENERATOR_FILES, generator_nodes
 from solvers.nodes.given import GivenNodes
 from solvers.nodes.given_net import GivenNet
 from solvers.spaces.space import Space
+from solvers.theory.m_rules import MRule, parse_m_rule
 from sweep.errors import InputError
-from sweep.inputs.node_files import NodeFile, read_node_file
-from sweep.inputs.records import Source, digest_of_table, file_digest, same_content
+from sweep.inputs.node_files import UNBOUNDED, NodeFile, read_node_file
+from sweep.inputs.records import Source, digest_of_table, file_again, file_digest, same_content
 from sweep.inputs.spaces import SpaceFamily
 from sweep.inputs.user_code import code_file, load_callable
 from sweep.spec.model import FILE_PREFIXES, function_label
@@ -31,6 +32,28 @@ def load_function(entry: str | Callable, folder: Path) -> tuple[UserFunction, So
         raise InputError(f"{label!r} is the name of a built-in function; rename yours")
     function, source = load_callable("function", label, entry, folder)
     return UserFunction(label, function), source
+
+
+def load_m_rule(label: str, folder: Path) -> tuple[MRule, Source | None]:
+    """The rule, and the record of its file of indices if it has one. Raises InputError."""
+    try:
+        rule = parse_m_rule(label, folder)
+    except ValueError as error:
+        raise InputError(f"[grid] m_rule: {error}") from None
+    if not label.startswith("file:"):
+        return rule, None
+    path = folder / Path(label.removeprefix("file:")).expanduser()
+    return rule, {"path": str(path), "content": digest_of_table(np.array(rule.indices))}
+
+
+def reload_m_rule(label: str, stored: Source | None, beside: Path) -> MRule:
+    """The rule of a stored trial, if its file is as it was. Raises InputError."""
+    if stored is None:
+        return parse_m_rule(label)
+    rule, source = load_m_rule(f"file:{file_again(stored, label.removeprefix('file:'))}", beside)
+    if source is None or not same_content(stored, source):
+        raise InputError(f"the indices of {label} have changed since the trial was run")
+    return rule
 
 
 def load_nodes(
@@ -52,9 +75,7 @@ def load_nodes(
         path = folder / Path(file).expanduser()
         record = {"path": str(path)}
         if kind not in GENERATOR_FILES:
-            nodes = read_node_file(
-                path, dimensions, space.domain, min_rows, space.system.is_periodic
-            )
+            nodes = read_node_file(path, dimensions, space.domain, min_rows, space.is_periodic)
             return GivenNodes(label, *nodes[:3]), record | _record_of(label, nodes, space, min_rows)
         node_type = GENERATOR_FILES[kind](label, path)
         node_type.count(Space(min(dimensions)), 1)
@@ -136,6 +157,8 @@ def _record_of(label: str, nodes: NodeFile, space: Space, min_rows: int) -> Sour
 
 def _corner_note(points: np.ndarray, space: Space) -> str:
     low, high = space.domain
+    if not space.is_product or space.domain == UNBOUNDED:
+        return ""
     share = 1 / (high - low)
     if (
         not low <= 0 <= points.min() <= points.max() <= 1 <= high
@@ -164,11 +187,14 @@ def _rule_note(nodes: NodeFile, space: Space, min_rows: int) -> str:
             f"the cubature weights are a rule of all {rows} nodes, so a smaller n has no rule of "
             "its own. They do not enter the fit."
         )
-    midpoints = space.system.quantile((np.arange(10**4) + 0.5) / 10**4)
-    mass = round(float(space.system.integration_density(midpoints).mean()), 2) ** d
+    mass = 1.0
+    if space.is_product:
+        midpoints = space.system.quantile((np.arange(10**4) + 0.5) / 10**4)
+        mass = round(float(space.system.integration_density(midpoints).mean()), 2) ** d
+    basis = "cloud" if space.cloud else f"{space.basis} basis"
     if abs((total := nodes.cubature_weights.sum().real) / mass - 1) <= _MASS_TOLERANCE:
         return ""
     return (
         f"the cubature weights add up to {total:.4g}, but the integral of 1 is {mass:g} for the "
-        f"{space.basis} basis. They are used as they are; rescale those of another measure."
+        f"{basis}. They are used as they are; rescale those of another measure."
     )

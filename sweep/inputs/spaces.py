@@ -1,16 +1,25 @@
-"""The spaces that a spec names, at each d and s."""
+"""The spaces that a spec names, with the kernels and the points of the user's that define them."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from solvers.bases.catalogue import BASES
 from solvers.errors import NotApplicable
 from solvers.spaces.space import Space
 from sweep.errors import InputError
+from sweep.inputs.node_files import UNBOUNDED, read_node_file
+from sweep.inputs.records import Source, digest_of_table, file_again, same_content
+from sweep.inputs.user_code import code_file, load_callable
 from sweep.schema.spaces import REGISTERED, Definition, default_label
 from sweep.spec import Spec
-from sweep.spec.model import SpaceTable
+from sweep.spec.space_table import SpaceTable
+
+_SPHERE_D = 3
 
 
 @dataclass(frozen=True)
@@ -25,10 +34,15 @@ class SpaceFamily:
         return [space for space in self.at.values() if not isinstance(space, str)]
 
 
-def load_spaces(spec: Spec) -> dict[str, SpaceFamily]:
-    """The distinct spaces by label. Raises InputError."""
-    named: list[tuple[str | None, SpaceFamily]] = [
-        (table.name, _family(spec, table)) for table in spec.space
+def load_spaces(spec: Spec, sources: dict[str, Source]) -> dict[str, SpaceFamily]:
+    """The distinct spaces by label. Their records are added to `sources`. Raises InputError."""
+    loaded: dict[str, Any] = {}
+    arguments = [_arguments(spec, table, loaded, sources) for table in spec.space]
+    dimensions = spec.grid.d or sorted({_own_d(each) for each in arguments})
+    places = list(product(dimensions, spec.grid.s))
+    named = [
+        (table.name, _family(table, each, places))
+        for table, each in zip(spec.space, arguments, strict=True)
     ]
     families: dict[str, SpaceFamily] = {}
     for _, family in named:
@@ -38,38 +52,129 @@ def load_spaces(spec: Spec) -> dict[str, SpaceFamily]:
         label = names.pop() if names else default_label(family.definition)
         if families.setdefault(label, family).definition != family.definition:
             raise InputError(f"[space] two spaces have the label {label!r}; give each its own name")
-    _check_each_value_suits(spec, list(families.values()))
+    _check_each_value_suits(list(families.values()))
     return families
 
 
-def make_space(d: int, s: float, arguments: dict[str, Any]) -> Space:
-    """Raises NotApplicable if only d or s does not suit the space, and otherwise InputError."""
+def reload_space(
+    definition: Definition, d: int, s: float, sources: Mapping[str, Source], beside: Path
+) -> Space:
+    """A space that a store has recorded, if its files are as they were. Raises InputError.
+
+    A file that is not where it was is sought from the folder `beside`.
+    """
+    arguments = {key: value for key, value in definition.items() if key != REGISTERED}
+    basis = definition["basis"]
+    if (REGISTERED in definition) != (basis in BASES.registered):
+        state = "not registered in this process" if REGISTERED in definition else "built in there"
+        raise InputError(f"the store's basis {basis!r} is {state}")
+    for key, kind in (("basis", "kernel"), ("points", "points")):
+        if (stored := sources.get(f"{kind} {definition.get(key)}")) is None:
+            continue
+        label = definition[key]
+        if "path" not in stored:
+            raise InputError(
+                f"the {kind} {label!r} came from a dict, and cannot be loaded again. Draw the "
+                "nodes from a store whose spec names a file"
+            )
+        if kind == "points":
+            arguments[key], source = _load_points(file_again(stored, label), beside, [d])
+        elif Path(stored["path"]).is_dir():
+            arguments[key], source = _load_kernel(label, label, Path(stored["path"]))
+        else:
+            file, _, name = label.rpartition(":")
+            arguments[key], source = _load_kernel(
+                label, f"{file_again(stored, file)}:{name}", beside
+            )
+        if not same_content(stored, source):
+            raise InputError(f"{label} in {source['path']} has changed since the trial was run")
+    if isinstance(space := _space_or_reason(d, s, arguments), str):
+        raise InputError(space)
+    return space
+
+
+def _arguments(
+    spec: Spec, table: SpaceTable, loaded: dict[str, Any], sources: dict[str, Source]
+) -> dict[str, Any]:
+    """Those of `Space`. Tables that name the same kernel or file share what is `loaded`."""
+    written = table.as_written()
+    arguments = {key: value for key, value in written.items() if key != "name"}
+    if table.is_own_kernel:
+        key = f"kernel {written['basis']}"
+        if key not in loaded:
+            loaded[key], sources[key] = _load_kernel(written["basis"], table.basis, spec.folder)
+        if callable(table.basis) and table.basis != loaded[key]:
+            raise InputError(
+                f"[space] two kernels are named {written['basis']!r}; give each its own __name__"
+            )
+        arguments["basis"] = loaded[key]
+    if table.points is not None:
+        key = f"points {written['points']}"
+        if key not in loaded:
+            loaded[key], sources[key] = _load_points(table.points, spec.folder, spec.grid.d)
+        arguments["points"] = loaded[key]
+    return arguments
+
+
+def _load_kernel(label: str, entry: str | Callable, folder: Path) -> tuple[Callable, Source]:
+    kernel, source = load_callable("kernel", label, entry, folder)
+    if isinstance(entry, str):
+        source["path"] = str(code_file(entry, folder) or folder)
+    return kernel, source
+
+
+def _load_points(
+    entry: str | np.ndarray, folder: Path, dimensions: tuple[int, ...] | list[int]
+) -> tuple[np.ndarray, Source]:
+    """`dimensions` help to tell coordinates from other columns. The cloud may have another d."""
+    if isinstance(entry, np.ndarray):
+        return entry, {"content": digest_of_table(entry)}
+    path = folder / Path(entry).expanduser()
+    try:
+        try:
+            table = read_node_file(path, dimensions or None, UNBOUNDED)
+        except ValueError:
+            table = read_node_file(path, None, UNBOUNDED)
+    except ValueError as error:
+        raise InputError(f"[space] points: {str(error).removeprefix('node ')}") from None
+    if table.cubature_weights is not None or table.fit_weights is not None:
+        raise InputError(
+            f"[space] points: {path} has a column of weights, but the points of a cloud weigh the "
+            "same. Remove the column, or name the coordinates x1, x2, ... in a header"
+        )
+    record = {"path": str(path), "content": digest_of_table(table.points)}
+    return table.points, record | ({"note": f"in {entry}, {table.note}"} if table.note else {})
+
+
+def _own_d(arguments: Mapping[str, Any]) -> int:
+    """The dimension of a cloud, or else that of the sphere."""
+    return arguments["points"].shape[1] if "points" in arguments else _SPHERE_D
+
+
+def _family(
+    table: SpaceTable, arguments: dict[str, Any], places: list[tuple[int, float]]
+) -> SpaceFamily:
+    family = SpaceFamily({}, {(d, s): _space_or_reason(d, s, arguments) for d, s in places})
+    # The defaults belong to the definition, also if the grid has no d and s that suit the space.
+    d = _own_d(arguments) if table.fixes_d else 1
+    space = next(iter(family.members), None) or _space_or_reason(d, d + 1, arguments)
+    if isinstance(space, str):
+        raise InputError(f"[space] {space}")
+    filled = table.as_written() | {key: getattr(space, key) for key in ("norm", "order", "length")}
+    filled |= {"name": None, REGISTERED: table.is_registered or None}
+    return SpaceFamily({k: value for k, value in filled.items() if value is not None}, family.at)
+
+
+def _space_or_reason(d: int, s: float, arguments: dict[str, Any]) -> Space | str:
     try:
         return Space(d, s, **arguments)
-    except NotApplicable:
-        raise
+    except NotApplicable as reason:
+        return str(reason)
     except ValueError as error:
         raise InputError(f"[space] {error}") from None
 
 
-def _family(spec: Spec, table: SpaceTable) -> SpaceFamily:
-    definition = table.as_written()
-    definition.pop("name", None)
-    at: dict[tuple[int, float], Space | str] = {}
-    for d, s in product(spec.grid.d, spec.grid.s):
-        try:
-            at[d, s] = make_space(d, s, definition)
-        except NotApplicable as reason:
-            at[d, s] = str(reason)
-    space = SpaceFamily(definition, at).members[0]
-    filled = {key: getattr(space, key) for key in ("norm", "order")}
-    definition |= {key: value for key, value in filled.items() if value is not None}
-    if table.basis in BASES.registered:
-        definition[REGISTERED] = True
-    return SpaceFamily(definition, at)
-
-
-def _check_each_value_suits(spec: Spec, families: list[SpaceFamily]) -> None:
+def _check_each_value_suits(families: list[SpaceFamily]) -> None:
     """A value of d or s that suits no space is more likely a mistake than a cell to skip."""
     suited = [space for family in families for space in family.members]
     dimensions, smoothness = {space.d for space in suited}, {space.s for space in suited}

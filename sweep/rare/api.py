@@ -134,7 +134,7 @@ def rare_failure_probability(
     with ExitStack() as stack:
         if store is None:
             store = Path(stack.enter_context(TemporaryDirectory())) / "replicas.zarr"
-        result, notes = estimate(make_plan(loaded), store, settings, choice, quiet=True)
+        result, notes = estimate(make_plan(loaded, quiet=True), store, settings, choice, quiet=True)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return result

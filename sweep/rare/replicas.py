@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.trials.subset_simulation import Replica
-from sweep.callables.shipping import ship
 from sweep.cluster.view import Cluster
 from sweep.errors import RunError
+from sweep.execution.clouds import CellShipper
 from sweep.execution.dispatcher import Dispatcher
 from sweep.execution.packing import TaskQueue
 from sweep.execution.progress import Progress
@@ -32,7 +32,7 @@ def replica_group(members: list[PlannedCell], simulation: Simulation) -> Group:
 class ReplicaRequest:
     """One replica of one cell."""
 
-    cell: bytes  # pickled
+    cell: bytes  # pickled, in a list
     replica: int
     simulation: Simulation
 
@@ -41,7 +41,7 @@ class ReplicaRequest:
 
     def run(self, threads: int, seconds: float) -> Replica | str:
         """The replica, or the error that it raised."""
-        cell = pickle.loads(self.cell)
+        (cell,) = pickle.loads(self.cell)
         try:
             return self.simulation.run(cell, self.replica)
         except (Exception, SystemExit) as error:
@@ -55,10 +55,11 @@ class _ReplicaBooks:
     store: ReplicaStore
     progress: Progress
     simulation: Simulation
+    shipper: CellShipper
     fault: str = ""
 
     def request(self, task: Task) -> ReplicaRequest:
-        cell = ship(task.cells[0].cell)
+        cell = self.shipper.ship([task.cells[0].cell])
         return ReplicaRequest(cell, int(task.seeds[0]), self.simulation)
 
     def record(self, task: Task, result: Replica | str) -> np.ndarray:
@@ -88,8 +89,9 @@ def run_replicas(
     """Run these replicas in their order, and record each as it arrives."""
     tasks = (Task(group, group.members, (), np.array([number])) for group, number in replicas)
     queue = TaskQueue(tasks, Counter(group for group, _ in replicas), Timing())
-    with deferred_interrupt() as interrupt, Progress(len(replicas), "replica", quiet) as progress:
-        books = _ReplicaBooks(store, progress, simulation)
+    progress = Progress(len(replicas), "replica", quiet)
+    with CellShipper(cluster) as shipper, deferred_interrupt() as interrupt, progress:
+        books = _ReplicaBooks(store, progress, simulation, shipper)
         dispatcher = Dispatcher(cluster, queue, books, progress)
         dispatcher.run(lambda: interrupt.is_set() or bool(books.fault))
     if books.fault:

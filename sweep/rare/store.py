@@ -21,6 +21,7 @@ from sweep.schema.variables import CELL_AXES, COORDINATES, VARIABLES, Status
 from sweep.statistics.failures import event_attributes
 from sweep.statistics.trials import LONG_NAMES
 
+_DEFINE_CELLS = ("kernel ", "points ", "m_rule ")  # how the keys of such sources begin
 _REPLICA = (*CELL_AXES, "replica")
 _COORDINATES = [
     *(COORDINATES[name] for name in (*CELL_AXES, "deterministic")),
@@ -146,5 +147,7 @@ def _cells_only(contents: Contents) -> Contents:
     unused = dict.fromkeys(("function", "estimated", "seed"), np.array([]))
     records = contents.attrs.get("classes", {}).items()
     classes = {key: record for key, record in records if key.startswith(("basis ", "nodes "))}
-    attrs = contents.attrs | {"sources": {}, "classes": classes}
+    records = contents.attrs.get("sources", {}).items()
+    sources = {key: record for key, record in records if key.startswith(_DEFINE_CELLS)}
+    attrs = contents.attrs | {"sources": sources, "classes": classes}
     return Contents(contents.name, contents.coordinates | unused, attrs, contents.spaces)

@@ -17,6 +17,7 @@ from sweep.report.spread import (
     room_below,
     spread,
 )
+from sweep.schema.spaces import spaces_of
 from sweep.statistics.brackets import is_wide
 from sweep.statistics.comparison import BASELINES, FLOORS
 from sweep.statistics.phrases import median_text
@@ -123,7 +124,7 @@ def method_comparison(
     curves = ((part.assign(x=part.n_nodes), label, style) for part, label, style in methods)
     drawn = draw_curves(ax, curves)
     draw_floors(ax, drawn, variable)
-    draw_slopes(ax, drawn, variable, None)
+    draw_slopes(ax, drawn, variable, None, spaces_of(ds.attrs))
     return finish(ax, "number of nodes", error_name(variable), bool(drawn), ds.n.values)
 
 

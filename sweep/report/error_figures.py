@@ -11,6 +11,7 @@ from solvers.nodes.catalogue import NODE_TYPES
 from sweep.errors import InputError
 from sweep.report.drawing import GREY, Style, finish, include, new_or, once, positive, series
 from sweep.report.spread import HEIGHTS, Series, draw_curves, error_panel, spread
+from sweep.schema.spaces import Spaces, is_of_order_s, spaces_of
 from sweep.statistics.comparison import ERROR_NAMES, FLOORS
 from sweep.statistics.deterministic import is_deterministic
 from sweep.statistics.trials import require
@@ -61,7 +62,8 @@ def error_curves(
         By default the theorems' bounds are drawn only where they are proven. True draws them for
         all independent nodes, with a dot where they are proven. False leaves them out.
     slopes : sequence of float, optional
-        The rates r of the reference slopes n^-r. By default a worst-case error has that of s.
+        The rates r of the reference slopes n^-r. By default a worst-case error has that of s, in a
+        space of mixed smoothness.
 
     Returns
     -------
@@ -87,7 +89,7 @@ def error_curves(
     for part, _, style in drawn:
         if bound is not False and _has_theorem(part):
             _draw_bounds(ax, part, variable, style["color"], everywhere=bool(bound))
-    draw_slopes(ax, drawn, variable, slopes)
+    draw_slopes(ax, drawn, variable, slopes, spaces_of(ds.attrs))
     return finish(ax, "number of nodes", error_name(variable), bool(drawn), cells.n.values)
 
 
@@ -207,12 +209,14 @@ def draw_floors(ax: Axes, curves: Sequence[Series], variable: str) -> None:
 
 
 def draw_slopes(
-    ax: Axes, curves: Sequence[Series], variable: str, rates: Sequence[float] | None
+    ax: Axes, curves: Sequence[Series], variable: str, rates: Sequence[float] | None, spaces: Spaces
 ) -> None:
     """Short lines below the right end of the curves. By default one for each s among them."""
     groups: dict[tuple[float, str], list[xr.Dataset]] = {}
     for part, _, _ in curves:
-        if rates is None and variable in _OF_ORDER_S and "s" in part.coords:
+        own = part.space.item() if "space" in part.coords else None
+        of_order_s = all(map(is_of_order_s, [spaces[own]] if own in spaces else spaces.values()))
+        if rates is None and variable in _OF_ORDER_S and "s" in part.coords and of_order_s:
             groups.setdefault((part.s.item(), "s"), []).append(part)
         for rate in () if rates is None else rates:
             groups.setdefault((rate, label_text(rate)), []).append(part)

@@ -76,7 +76,7 @@ def _of_one_error(ds: xr.Dataset, variable: str, bound: bool | None) -> Iterator
     yield gallery("Error curves", draw=error_curves, panels=curves, options=options | more)
     if "space" in ds.dims:
         panels = _panels((values.trials > 0).any("n").sum("space") > 1)
-        by_space = {"variable": variable, "hue": "space", "bound": False, "slopes": []}
+        by_space = {"variable": variable, "hue": "space", "bound": False}
         yield gallery("Spaces", draw=error_curves, panels=panels, options=by_space)
     if variable in FLOORS:
         title = f"{name} over {FLOORS[variable][1]}"

@@ -15,11 +15,11 @@ from sweep.errors import InputError
 from sweep.files import replacing
 from sweep.inputs.node_files import NodeFile, write_node_file
 from sweep.inputs.records import class_differences, class_records
-from sweep.inputs.sources import reload_nodes
-from sweep.inputs.spaces import make_space
+from sweep.inputs.sources import reload_m_rule, reload_nodes
+from sweep.inputs.spaces import reload_space
 from sweep.results.reading import open_store, read_dataset
 from sweep.schema.axes import cell_axes
-from sweep.schema.spaces import REGISTERED, spaces_of
+from sweep.schema.spaces import spaces_of
 from sweep.schema.variables import BRACKETS, Status
 from sweep.spec.model import AXIS_READERS
 from sweep.spec.seeds import LARGEST_SEED
@@ -150,14 +150,13 @@ def _rebuild(attrs: Mapping[str, Any], labels: Mapping[str, Any], store: str) ->
     classes = class_records(basis=[definition["basis"]], nodes=[labels["nodes"]])
     if changed := class_differences(attrs, {"classes": classes, "sources": {}}):
         raise InputError(f"the trial cannot be drawn again: {'; '.join(changed.values())}")
-    table = {key: value for key, value in definition.items() if key != REGISTERED}
-    space = make_space(labels["d"], labels["s"], table)
-    if (label := labels["nodes"]) in attrs["sources"]:
-        node_type = reload_nodes(
-            label, attrs["sources"][label], Path(store).expanduser().parent, space
-        )
+    sources, beside = attrs["sources"], Path(store).expanduser().parent
+    space = reload_space(definition, labels["d"], labels["s"], sources, beside)
+    rule = reload_m_rule(labels["m_rule"], sources.get(f"m_rule {labels['m_rule']}"), beside)
+    if (label := labels["nodes"]) in sources:
+        node_type = reload_nodes(label, sources[label], beside, space)
     elif label in NODE_TYPES:
         node_type = NODE_TYPES[label]
     else:
         raise InputError(f"the node type {label!r} is not registered in this process")
-    return make_cell(space, node_type, labels["n"], parse_m_rule(labels["m_rule"]), attrs["delta"])
+    return make_cell(space, node_type, labels["n"], rule, attrs["delta"])

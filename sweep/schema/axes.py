@@ -83,4 +83,4 @@ def for_spaces(variables: Iterable[Variable], several: bool) -> list[Variable]:
 
 def names_indices(m_rule: str) -> bool:
     """Whether a label of `m_rule` names an index set, which its size m does not determine."""
-    return m_rule.startswith(("degree", "max degree", "file:"))
+    return "degree" in m_rule or m_rule.startswith("file:")

@@ -57,6 +57,13 @@ def space_attributes(spaces: Spaces) -> dict[str, Any]:
     return attrs if label == default_label(definition) else attrs | {"space_name": label}
 
 
+def is_of_order_s(definition: Definition) -> bool:
+    """Whether the singular numbers fall like m^-s up to logarithms, as with mixed smoothness."""
+    is_product = "points" not in definition and definition["basis"] != "sphere"
+    has_mixed_norm = definition.get("norm") not in _NORMS_AFTER_VERSION_2
+    return REGISTERED in definition or (is_product and has_mixed_norm)
+
+
 def is_of_version_2(definition: Definition) -> bool:
     """Whether the releases that write format version 2 know this space."""
     return bool(definition.get(REGISTERED)) or (

@@ -1,31 +1,24 @@
 """The tables of a spec and their keys."""
 
-import itertools
-import math
 import numbers
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, PlainValidator, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
 
-from solvers.bases.catalogue import BASES
 from solvers.functions.catalogue import FUNCTIONS
 from solvers.limits import MAX_D, MAX_N, MAX_S
 from solvers.nodes.catalogue import NODE_TYPES
-from solvers.spaces.weights import normal_gamma
 from solvers.theory.m_rules import parse_m_rule
 from solvers.trials.quantities.catalogue import DEFAULT_QUANTITIES, QUANTITIES
 from sweep.schema.axes import AXIS_ALIASES, GRID_AXES
 from sweep.schema.events import EVENTS
 from sweep.spec import values
 from sweep.spec.seeds import Seeds, read_seeds
-from sweep.spec.tables import Table, optional
-from sweep.text import label_text
+from sweep.spec.space_table import SpaceTable, one_table_a_space, read_name
+from sweep.spec.tables import SpecTable, optional
 
-MAX_SPACES = 1000
-# The keys of [space] for which a list gives one space for each entry.
-_LISTED = ("basis", "norm", "order")
 FILE_PREFIXES = ("file", "lattice", "net")
 _OWN_NODES = ", file:PATH, lattice:PATH, net:PATH, file.py:name, module:name"
 _DATA_SUFFIXES = (".txt", ".csv", ".npy", ".dat")
@@ -41,7 +34,7 @@ def read_n(value: Any) -> tuple[int, ...]:
 
 def read_s(value: Any) -> tuple[float, ...]:
     def smoothness(s: Any) -> float:
-        return values.real_between(s, 0.5, MAX_S, closed=True)
+        return values.real_between(s, 0, MAX_S, closed=True)
 
     return values.numeric_axis(value, smoothness, rounded=False)
 
@@ -102,7 +95,7 @@ def _read_exclude(value: Any) -> tuple[dict[str, tuple], ...]:
         return tuple(map(function_label, read_nodes(names)))
 
     def space_names(names: Any) -> tuple[str, ...]:
-        return values.axis(names, _read_name)
+        return values.axis(names, read_name)
 
     readers = AXIS_READERS | {"space": space_names, "function": function_names, "nodes": node_names}
     rules = [values.table(rule, readers, AXIS_ALIASES) for rule in values.listed(value)]
@@ -111,31 +104,9 @@ def _read_exclude(value: Any) -> tuple[dict[str, tuple], ...]:
     return tuple({key: readers[key](entry) for key, entry in rule.items()} for rule in rules)
 
 
-def _read_anisotropy(value: Any) -> str | tuple[float, ...] | None:
-    if value is None:
-        return None
-    if isinstance(value, str):
-        return values.choice(value, ["log2"], also=", or a list of factors")
-    return tuple(values.real(factor) for factor in values.listed(value))
-
-
-def _read_gamma(value: Any) -> float | tuple[float, ...] | str | None:
-    if isinstance(value, str) and "j" in value.lower():
-        return normal_gamma(value)
-    if isinstance(value, str | numbers.Number):
-        return normal_gamma(values.real(value))
-    return normal_gamma([values.real(weight) for weight in values.listed(value)])
-
-
 def _read_quantities(value: Any) -> tuple[str, ...]:
     asked = values.axis(value, lambda q: values.choice(q, QUANTITIES, "quantity"), True)
     return tuple(quantity for quantity in QUANTITIES if quantity in asked)
-
-
-def _read_name(value: Any) -> str:
-    if not isinstance(value, str) or not value.strip() or not value.isprintable():
-        raise ValueError(f'{values.shown(value)} is not a label such as "plate"')
-    return value.strip()
 
 
 def _read_cluster(value: Any) -> dict[str, Any]:
@@ -147,66 +118,11 @@ def _read_cluster(value: Any) -> dict[str, Any]:
 _Fraction = Annotated[float, PlainValidator(lambda value: values.real_between(value, 0, 1))]
 
 
-class _Table(Table):
-    @model_validator(mode="before")
-    @classmethod
-    def _place_keys(cls, value: Any) -> Any:
-        for key in value if isinstance(value, Mapping) else ():
-            name = str(key).lower()
-            for home, other in _TABLES.items():
-                if name in other.model_fields and name not in cls.model_fields:
-                    raise ValueError(f"the key {key!r} belongs in the table [{home}]")
-        return value
-
-
-class SpaceTable(_Table):
-    """One space."""
-
-    name: Annotated[str | None, optional(_read_name)] = None
-    basis: Annotated[str, PlainValidator(lambda v: values.choice(v, BASES, "basis"))] = "fourier"
-    norm: Annotated[str | None, optional(str)] = None
-    anisotropy: Annotated[str | tuple[float, ...] | None, PlainValidator(_read_anisotropy)] = None
-    order: Annotated[int | None, optional(lambda order: values.whole(order, 1, 1000))] = None
-    gamma: Annotated[float | tuple[float, ...] | str | None, optional(_read_gamma)] = None
-
-    def as_written(self) -> dict[str, Any]:
-        return _plain(dict(self))
-
-    @model_validator(mode="after")
-    def _spell_norm(self) -> Self:
-        norms = BASES[self.basis].norms
-        if self.norm is not None and norms:
-            self.__dict__["norm"] = values.choice(self.norm, norms, "norm")
-        return self
-
-
-def _one_table_a_space(given: Any) -> Any:
-    """Several tables [space], each with a space for every choice from its lists."""
-    tables: list[Any] = []
-    for table in values.listed(given):
-        if not isinstance(table, Mapping):
-            raise ValueError(f"{values.shown(table)} is not a table")
-        spelt = {str(key).strip().lower(): key for key in table}
-        lists = {spelt[key]: values.listed(table[spelt[key]]) for key in _LISTED if key in spelt}
-        if empty := [key for key, entries in lists.items() if not entries]:
-            raise ValueError(f"the list for {empty[0]} is empty; give at least one value")
-        if len(tables) + math.prod(map(len, lists.values())) > MAX_SPACES:
-            raise ValueError(f"more spaces than the limit of {MAX_SPACES:,}")
-        for entries in itertools.product(*lists.values()):
-            chosen = dict(zip(lists, entries, strict=True))
-            varying = [label_text(chosen[key]) for key in lists if len(lists[key]) > 1]
-            if isinstance(name := table.get(spelt.get("name")), str):
-                chosen[spelt["name"]] = " ".join([name, *varying])
-            tables.append({**table, **chosen})
-    if not tables:
-        raise ValueError("the list is empty; give at least one space")
-    return tables
-
-
-class GridTable(_Table):
+class GridTable(SpecTable):
+    title = "grid"
     aliases = AXIS_ALIASES
 
-    d: Annotated[tuple[int, ...], PlainValidator(read_d)]
+    d: Annotated[tuple[int, ...], PlainValidator(read_d)] = Field((), validate_default=False)
     s: Annotated[tuple[float, ...], PlainValidator(read_s)] = (1.0,)
     n: Annotated[tuple[int, ...], PlainValidator(read_n)]
     nodes: Annotated[tuple[str, ...], PlainValidator(read_nodes)] = ("random",)
@@ -262,7 +178,8 @@ AXIS_READERS: dict[str, Callable[[Any], tuple]] = {
 }
 
 
-class MeasureTable(_Table):
+class MeasureTable(SpecTable):
+    title = "measure"
     aliases = {"quantity": "quantities"}
 
     quantities: Annotated[tuple[str, ...], PlainValidator(_read_quantities)] = DEFAULT_QUANTITIES
@@ -270,19 +187,22 @@ class MeasureTable(_Table):
     tolerance: _Fraction = 1e-3
 
 
-_TABLES: dict[str, type[_Table]] = {"space": SpaceTable, "grid": GridTable, "measure": MeasureTable}
-
-
-class Spec(_Table):
+class Spec(SpecTable):
     """A valid spec in normal form: axes hold distinct values, and the numeric ones ascend."""
 
     needs = "A spec needs at least d and n in [grid]."
 
-    space: Annotated[tuple[SpaceTable, ...], BeforeValidator(_one_table_a_space)] = {}  # type: ignore[assignment]
+    space: Annotated[tuple[SpaceTable, ...], BeforeValidator(one_table_a_space)] = {}  # type: ignore[assignment]
     grid: GridTable
     measure: MeasureTable = {}  # type: ignore[assignment]
     cluster: Annotated[dict[str, Any] | None, optional(_read_cluster)] = None
     _folder: Path
+
+    @model_validator(mode="after")
+    def _check_d(self) -> Self:
+        if not self.grid.d and not all(table.fixes_d for table in self.space):
+            raise ValueError(f"[grid] d is missing. {self.needs}")
+        return self
 
     @model_validator(mode="after")
     def _check_event(self) -> Self:
@@ -304,6 +224,10 @@ class Spec(_Table):
         """What relative paths are relative to."""
         return self._folder
 
+    def with_d(self, d: tuple[int, ...]) -> Self:
+        """The spec with the dimensions that its spaces fix."""
+        return self.model_copy(update={"grid": self.grid.model_copy(update={"d": d})})
+
     def as_written(self) -> dict[str, Any]:
         """Plain data that reads back as this spec, but for the cluster and any callables."""
         grid = dict(self.grid) | {
@@ -312,10 +236,4 @@ class Spec(_Table):
         }
         tables = [table.as_written() for table in self.space]
         space = tables if len(tables) > 1 else tables[0]
-        return _plain({"space": space, "grid": grid, "measure": dict(self.measure)})
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(entry) for key, entry in value.items() if entry is not None}
-    return [_plain(entry) for entry in value] if isinstance(value, tuple | list) else value
+        return values.plain({"space": space, "grid": grid, "measure": dict(self.measure)})

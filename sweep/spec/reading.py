@@ -36,7 +36,7 @@ def load_spec(source: SpecSource) -> Spec:
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     spec._folder = folder
-    cells = len(spec.space) * math.prod(len(getattr(spec.grid, axis)) for axis in AXIS_READERS)
+    cells = len(spec.space) * math.prod(len(getattr(spec.grid, axis)) or 1 for axis in AXIS_READERS)
     check_size(name, cells, len(spec.seeds.values))
     return spec
 

@@ -67,5 +67,21 @@ class Table(BaseModel):
         return values.table(value, cls.model_fields, cls.aliases)
 
 
+class SpecTable(Table):
+    """A spec, or one of its tables. Of a key that is misplaced, it says where it belongs."""
+
+    title: ClassVar[str] = ""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _place_keys(cls, value: Any) -> Any:
+        for key in value if isinstance(value, Mapping) else ():
+            name = str(key).lower()
+            for home in SpecTable.__subclasses__():
+                if home.title and name in home.model_fields and name not in cls.model_fields:
+                    raise ValueError(f"the key {key!r} belongs in the table [{home.title}]")
+        return value
+
+
 def optional(read: Callable[[Any], Any]) -> PlainValidator:
     return PlainValidator(lambda value: None if value is None else read(value))

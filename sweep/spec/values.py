@@ -113,6 +113,13 @@ def listed(value: Any, limit: int = MAX_AXIS) -> list[Any]:
     return entries
 
 
+def plain(value: Any) -> Any:
+    """As JSON has it: with lists for tuples, and without the keys that are None."""
+    if isinstance(value, dict):
+        return {key: plain(entry) for key, entry in value.items() if entry is not None}
+    return [plain(entry) for entry in value] if isinstance(value, tuple | list) else value
+
+
 def axis(value: Any, read: Callable[[Any], T], may_be_empty: bool = False) -> tuple[T, ...]:
     """The distinct values of an axis, in the order given."""
     values = tuple(dict.fromkeys(read(entry) for entry in listed(value)))

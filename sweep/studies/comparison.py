@@ -9,6 +9,7 @@ import xarray as xr
 
 from sweep.errors import InputError
 from sweep.results.reading import open_store, read_dataset
+from sweep.schema.spaces import SPACE_KEYS
 from sweep.schema.variables import Status
 from sweep.spec import Spec
 from sweep.statistics.brackets import bracket, is_wide
@@ -51,10 +52,9 @@ def _open(experiment: Experiment, folder: Path) -> xr.Dataset:
     dataset = read_dataset(store)
     if not dataset.status.size:  # Its first run died before it had a spec.
         return dataset
-    space = dict(experiment.spec.space[0]) | {"norm": "plain"}
-    del space["name"]
-    for key, expected in space.items():
-        if (stored := dataset.attrs.get(key)) != expected:
+    space = experiment.spec.space[0].as_written() | {"norm": "plain"}
+    for key in SPACE_KEYS:
+        if (stored := dataset.attrs.get(key)) != (expected := space.get(key)):
             raise InputError(
                 f"{store} is not from {experiment.name}: its {key} is {stored!r}, not {expected!r}"
             )
