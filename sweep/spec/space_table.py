@@ -10,9 +10,9 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
-from solvers.spaces.catalogue import basis_names, norms_of
 
 from solvers.bases.catalogue import BASES
+from solvers.spaces.catalogue import basis_names, norms_of
 from solvers.spaces.weights import normal_gamma
 from sweep.spec import values
 from sweep.spec.tables import SpecTable, optional

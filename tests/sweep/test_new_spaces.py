@@ -231,7 +231,7 @@ def test_a_registered_basis_is_not_taken_for_the_built_in_one(tmp_path, client, 
     [
         ("3 2\n0.5 -7.5\n2.5 1.5\n-3.5 0.5\n", [[0.5, -7.5], [2.5, 1.5], [-3.5, 0.5]]),
         ("10 20\n10 30\n20 20\n", [[10, 20], [10, 30], [20, 20]]),
-        ("80 2\n0.5 -7.5\n2.5 1.5\n", None),
+        ("80 2\n0.5 -7.5\n2.5 1.5\n-3.5 0.5\n", None),
     ],
 )
 def test_the_size_of_a_table_is_no_node_of_an_unbounded_domain(tmp_path, text, expected):
