@@ -50,10 +50,13 @@ class Gallery:
         groups = [group for _, group in shown.groupby(scales, sort=False)] if scales else []
         if min(map(len, groups), default=0) < 2:
             groups = [shown] if len(shown) else []
+        # Four spaces just fit into one row, in which they share their scale.
+        has_four = "space" in shown and shown["space"].nunique() == 4
+        across = 4 if has_four and self.across == 3 else self.across
         return [
             group.iloc[positions].to_dict("records")
             for group in groups
-            for positions in np.array_split(range(len(group)), math.ceil(len(group) / self.across))
+            for positions in np.array_split(range(len(group)), math.ceil(len(group) / across))
         ]
 
 

@@ -74,17 +74,14 @@ def test_the_reference_rows_as_one_store(tmp_path, client):
         spec = {"space": space, "grid": grid}
         sweep.run(spec, tmp_path / str(number), client, quiet=True)
         places.append(grid | {"space": next(iter(make_plan(load_spec(spec)).spaces))})
-    chosen = [k for k, row in enumerate(rows.itertuples()) if row.d == 2]
-    merge([tmp_path / str(number) for number in chosen[:2] + chosen[-1:]], store)
-    for number, (row, place) in enumerate(zip(rows.itertuples(), places, strict=True)):
-        merged = number in chosen[:2] + chosen[-1:]
-        ds = sweep.open(store).sel(place) if merged else sweep.open(tmp_path / str(number))
-        trial = {name: value.item() for name, value in ds.data_vars.items()}
+    merge([tmp_path / str(number) for number in range(len(rows))], store)
+    ds = sweep.open(store)
+    for row, place in zip(rows.itertuples(), places, strict=True):
+        trial = {name: value.item() for name, value in ds.sel(place).data_vars.items()}
         assert trial["sigma"] == pytest.approx(row.sigma, rel=1e-5)
         assert trial["eig_min"] == pytest.approx(row.eig_min, rel=1e-5)
         assert trial["worst_case_error"] <= row.worst_case_high * (1 + 1e-6)
         assert trial["worst_case_error_upper"] >= row.worst_case_low * (1 - 1e-6)
-        assert ds.attrs["format_version"] == 3
 
 
 def test_a_d_or_s_that_does_not_suit_a_space_is_skipped():
@@ -98,7 +95,7 @@ def test_a_d_or_s_that_does_not_suit_a_space_is_skipped():
     }
     reasons = {cell.labels[:3]: cell.reason for cell in plan.cells}
     assert "d = 3" in reasons["sphere", 2, 2]
-    assert not any(cell.cell for cell in plan_of(spaces, d=2, s=2).cells[:1])
+    assert plan_of(spaces, d=2, s=2).spaces["sphere"] == {"basis": "sphere"}
     with pytest.raises(sweep.InputError, match="no space of the spec suits d = 3 and s = 0.4"):
         plan_of(spaces[0], d=3, s=[0.4, 2])
 
@@ -149,6 +146,7 @@ def test_a_kernel_from_a_file(points, client, capsys, monkeypatch):
     values, vectors = np.linalg.eigh(np.exp(-cdist(points, points)) / len(points))
     np.testing.assert_allclose(ds.sigma, values[-5] ** 0.5, rtol=1e-9)
     assert (ds.attrs["basis"], ds.attrs["points"]) == tuple(CLOUD.values())
+    assert ds.attrs["format_version"] == 3
 
     # The eigenvectors are in no task, reach a worker once, and leave the scheduler.
     assert max(len(each.cells) for each in sent) < vectors.nbytes / 10
