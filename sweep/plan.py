@@ -89,7 +89,8 @@ def make_plan(spec: Spec, quiet: bool = False) -> Plan:
     )
     sources: dict[str, Source] = {}
     families = load_spaces(spec, sources)
-    spec = spec.with_d(tuple(sorted({d for family in families.values() for d, _ in family.at})))
+    dimensions = sorted({d for family in families.values() for d, _ in family.at})
+    spec = spec.settled(tuple(family.table for family in families.values()), tuple(dimensions))
     spaces = {label: family.definition for label, family in families.items()}
     exclude = _with_spaces_spelt(grid.exclude, list(spaces))
     if len(families) == 1:

@@ -1,10 +1,12 @@
 """sweep bound --d 16 --s 5 --norm sharp --error 0.1"""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sweep.console import saying_if_slow
 from sweep.errors import InputError
 from sweep.text import table_lines
 
@@ -33,9 +35,14 @@ def command(
     gamma: Annotated[
         str | None, typer.Option(help="Product weights: 0.5, or 1,0.5,0.2, or j^-2, or 0.9^j.")
     ] = None,
+    length: Annotated[float | None, typer.Option(help="The length scale of a kernel.")] = None,
+    points: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The cloud on which a kernel lives.")
+    ] = None,
 ) -> None:
     """Compute the m and n that guarantee an error, and bounds on the singular numbers."""
     from solvers.spaces.space import Space
+    from sweep.inputs.spaces import load_points
 
     if error is None and not sigma:
         raise InputError(
@@ -44,12 +51,16 @@ def command(
     try:
         factors, weights = _numbers(anisotropy), _numbers(gamma)
         product = weights[0] if isinstance(weights, list) and len(weights) == 1 else weights
-        spaces = [Space(each, s, basis, norm, factors, order, product) for each in _dimensions(d)]
+        dimensions = _dimensions(d)
+        cloud = None if points is None else load_points(points, Path.cwd(), dimensions)[0]
+        options = basis, norm, factors, order, product, length, cloud
+        spaces = [Space(each, s, *options) for each in dimensions]
         sections = [_title(spaces[-1])]
-        if error is not None:
-            sections.append(_requirements(spaces, error, probability, nodes.lower()))
-        if sigma:
-            sections.append(_singular_numbers(spaces, sigma))
+        with saying_if_slow("Still computing: a large cloud or a small error takes a while."):
+            if error is not None:
+                sections.append(_requirements(spaces, error, probability, nodes.lower()))
+            if sigma:
+                sections.append(_singular_numbers(spaces, sigma))
     except ValueError as problem:
         raise InputError(str(problem)) from None
     typer.echo("\n\n".join(sections))
@@ -80,7 +91,8 @@ def _numbers(text: str | None) -> str | list[float] | None:
 
 
 def _title(space: "Space") -> str:
-    options = {name: getattr(space, name) for name in ("norm", "order", "anisotropy", "gamma")}
+    names = "norm", "order", "anisotropy", "gamma", "length"
+    options = {name: getattr(space, name) for name in names}
     given = [f"{name} {value}" for name, value in options.items() if value is not None]
     return ", ".join([f"Space: {space.basis} basis", f"s = {space.s:.12g}", *given])
 

@@ -94,24 +94,20 @@ def load_nodes_for(
 
     How a file is read depends on the domain. Raises InputError if it suits no space.
     """
+    suited = {label: family.members for label, family in families.items() if family.members}
+    if not (isinstance(entry, str) and entry.startswith("file:")):
+        spaces = [space for members in suited.values() for space in members]
+        node_type, record = load_nodes(entry, folder, spaces[0], [s.d for s in spaces], min_rows)
+        return dict.fromkeys(families, node_type), record
     node_types: dict[str, NodeType | str] = dict.fromkeys(families, "")
     records: list[Source] = []
-    is_file = isinstance(entry, str) and entry.startswith("file:")
-    for label, family in families.items():
-        if not (spaces := family.members):
-            continue
+    for label, spaces in suited.items():
         dimensions = sorted({space.d for space in spaces})
         try:
-            node_type, record = load_nodes(entry, folder, spaces[0], dimensions, min_rows)
+            node_types[label], record = load_nodes(entry, folder, spaces[0], dimensions, min_rows)
+            records.append(record)
         except InputError as error:
-            if not is_file:
-                raise
             node_types[label] = str(error)
-            continue
-        if not is_file:
-            return dict.fromkeys(families, node_type), record
-        node_types[label] = node_type
-        records.append(record)
     if not records:
         raise InputError(next(filter(None, node_types.values())))
     record = max(records, key=lambda record: "unwrapped" in record)

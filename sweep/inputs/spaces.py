@@ -1,6 +1,6 @@
 """The spaces that a spec names, with the kernels and the points of the user's that define them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -18,6 +18,7 @@ from sweep.inputs.user_code import code_file, load_callable
 from sweep.schema.spaces import REGISTERED, Definition, default_label
 from sweep.spec import Spec
 from sweep.spec.space_table import SpaceTable
+from sweep.spec.values import plain
 
 _SPHERE_D = 3
 
@@ -26,6 +27,7 @@ _SPHERE_D = 3
 class SpaceFamily:
     """One label of the axis `space`."""
 
+    table: SpaceTable
     definition: Definition
     at: dict[tuple[int, float], Space | str]  # for each d and s, or why they do not suit it
 
@@ -40,17 +42,18 @@ def load_spaces(spec: Spec, sources: dict[str, Source]) -> dict[str, SpaceFamily
     arguments = [_arguments(spec, table, loaded, sources) for table in spec.space]
     dimensions = spec.grid.d or sorted({_own_d(each) for each in arguments})
     places = list(product(dimensions, spec.grid.s))
-    named = [
-        (table.name, _family(table, each, places))
-        for table, each in zip(spec.space, arguments, strict=True)
+    found = [
+        _family(table, each, places) for table, each in zip(spec.space, arguments, strict=True)
     ]
     families: dict[str, SpaceFamily] = {}
-    for _, family in named:
-        names = {name for name, other in named if name and other.definition == family.definition}
-        if len(names) > 1:
-            raise InputError(f"[space] {min(names)!r} and {max(names)!r} are equal; remove one")
-        label = names.pop() if names else default_label(family.definition)
-        if families.setdefault(label, family).definition != family.definition:
+    for family in found:
+        named = {
+            f.table.name: f for f in found if f.table.name and f.definition == family.definition
+        }
+        if len(named) > 1:
+            raise InputError(f"[space] {min(named)!r} and {max(named)!r} are equal; remove one")
+        label = next(iter(named), default_label(family.definition))
+        if families.setdefault(label, named.get(label, family)).definition != family.definition:
             raise InputError(f"[space] two spaces have the label {label!r}; give each its own name")
     _check_each_value_suits(list(families.values()))
     return families
@@ -66,7 +69,11 @@ def reload_space(
     arguments = {key: value for key, value in definition.items() if key != REGISTERED}
     basis = definition["basis"]
     if (REGISTERED in definition) != (basis in BASES.registered):
-        state = "not registered in this process" if REGISTERED in definition else "built in there"
+        state = (
+            "not registered in this process"
+            if REGISTERED in definition
+            else "built in, but another is registered here"
+        )
         raise InputError(f"the store's basis {basis!r} is {state}")
     for key, kind in (("basis", "kernel"), ("points", "points")):
         if (stored := sources.get(f"{kind} {definition.get(key)}")) is None:
@@ -78,7 +85,7 @@ def reload_space(
                 "nodes from a store whose spec names a file"
             )
         if kind == "points":
-            arguments[key], source = _load_points(file_again(stored, label), beside, [d])
+            arguments[key], source = load_points(file_again(stored, label), beside, [d])
         elif Path(stored["path"]).is_dir():
             arguments[key], source = _load_kernel(label, label, Path(stored["path"]))
         else:
@@ -111,7 +118,7 @@ def _arguments(
     if table.points is not None:
         key = f"points {written['points']}"
         if key not in loaded:
-            loaded[key], sources[key] = _load_points(table.points, spec.folder, spec.grid.d)
+            loaded[key], sources[key] = load_points(table.points, spec.folder, spec.grid.d)
         arguments["points"] = loaded[key]
     return arguments
 
@@ -123,8 +130,8 @@ def _load_kernel(label: str, entry: str | Callable, folder: Path) -> tuple[Calla
     return kernel, source
 
 
-def _load_points(
-    entry: str | np.ndarray, folder: Path, dimensions: tuple[int, ...] | list[int]
+def load_points(
+    entry: str | np.ndarray, folder: Path, dimensions: Sequence[int]
 ) -> tuple[np.ndarray, Source]:
     """`dimensions` help to tell coordinates from other columns. The cloud may have another d."""
     if isinstance(entry, np.ndarray):
@@ -154,15 +161,16 @@ def _own_d(arguments: Mapping[str, Any]) -> int:
 def _family(
     table: SpaceTable, arguments: dict[str, Any], places: list[tuple[int, float]]
 ) -> SpaceFamily:
-    family = SpaceFamily({}, {(d, s): _space_or_reason(d, s, arguments) for d, s in places})
-    # The defaults belong to the definition, also if the grid has no d and s that suit the space.
-    d = _own_d(arguments) if table.fixes_d else 1
-    space = next(iter(family.members), None) or _space_or_reason(d, d + 1, arguments)
+    at = {(d, s): _space_or_reason(d, s, arguments) for d, s in places}
+    space = next((space for space in at.values() if not isinstance(space, str)), "")
+    if not space:  # The defaults belong to its definition even if it has no cell.
+        d = _own_d(arguments) if table.fixes_d else 1
+        space = _space_or_reason(d, d + 1, arguments)
     if isinstance(space, str):
         raise InputError(f"[space] {space}")
     filled = table.as_written() | {key: getattr(space, key) for key in ("norm", "order", "length")}
     filled |= {"name": None, REGISTERED: table.is_registered or None}
-    return SpaceFamily({k: value for k, value in filled.items() if value is not None}, family.at)
+    return SpaceFamily(table, plain(filled), at)
 
 
 def _space_or_reason(d: int, s: float, arguments: dict[str, Any]) -> Space | str:

@@ -224,9 +224,10 @@ class Spec(SpecTable):
         """What relative paths are relative to."""
         return self._folder
 
-    def with_d(self, d: tuple[int, ...]) -> Self:
-        """The spec with the dimensions that its spaces fix."""
-        return self.model_copy(update={"grid": self.grid.model_copy(update={"d": d})})
+    def settled(self, space: tuple[SpaceTable, ...], d: tuple[int, ...]) -> Self:
+        """The spec with these distinct spaces, and with the dimensions that they may fix."""
+        grid = self.grid.model_copy(update={"d": d})
+        return self.model_copy(update={"space": space, "grid": grid})
 
     def as_written(self) -> dict[str, Any]:
         """Plain data that reads back as this spec, but for the cluster and any callables."""

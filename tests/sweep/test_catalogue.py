@@ -7,6 +7,8 @@ import solvers
 import sweep
 from solvers.bases.catalogue import BASES
 from solvers.nodes.catalogue import NODE_TYPES
+from solvers.spaces.catalogue import basis_names
+from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.results.messages import messages
 from sweep.schema.variables import BRACKETS, Status
 from tests.storage.helpers import open_plainly
@@ -36,10 +38,33 @@ CASES = {
     "legendre": ({}, "vee", set()),
     "wavelet": ({"order": 2}, "hinge", {"arcsine"}),
 }
+_CLOUD = {"points": np.random.default_rng(0).random((200, 3))}
+NEWER = {"sobolev": {}, "hermite": {}, "sphere": {}, "matern": _CLOUD, "gaussian": _CLOUD}
 
 
 def test_these_cases_cover_every_basis():
-    assert CASES.keys() == BASES.keys()
+    assert CASES.keys() | NEWER.keys() == set(basis_names())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Note")
+def test_every_node_type_and_quantity_in_the_newer_spaces(tmp_path, client):
+    """A cell is skipped with a reason, or has the values of `solvers.trial`."""
+    grid = {"d": 3, "s": 2, "n": 64, "nodes": list(NODE_TYPES), "m_rule": 9}
+    measure = {"quantities": list(QUANTITIES), "tolerance": 0.05}
+    tables = [{"name": basis, "basis": basis, **options} for basis, options in NEWER.items()]
+    spec = {"space": tables, "grid": grid, "measure": measure}
+    ds = sweep.run(spec, tmp_path / "x.zarr", client, quiet=True).squeeze()
+    assert all(m.status == Status.SKIPPED and m.asked_for for m in messages(tmp_path / "x.zarr"))
+    for basis, options in NEWER.items():
+        space = solvers.Space(3, 2, basis, **options)
+        for nodes in "random", "christoffel":
+            stored = ds.sel(space=basis, nodes=nodes)
+            alone = solvers.trial(space, 64, nodes, 9, tolerance=0.05)
+            for name in "sigma", "eig_min", "eig_max":
+                np.testing.assert_allclose(stored[name], alone[name], 1e-7)
+            for lower, upper in OF_THE_FIT:
+                assert stored[lower] <= alone[upper] and alone[lower] <= stored[upper]
 
 
 @pytest.mark.parametrize("basis", CASES)

@@ -19,6 +19,7 @@ from sweep.plan import make_plan
 from sweep.results.merge import merge
 from sweep.schema.variables import Status
 from sweep.spec import load_spec, spec_toml
+from sweep.statistics import convergence_rates
 from sweep.statistics.comparison import median_rows, rankings
 from tests.sweep.helpers import command, files_of, small_spec
 
@@ -178,6 +179,13 @@ def test_a_changed_kernel_or_cloud_is_refused(points, client, capsys, edited):
     assert files_of("x.zarr") == before
 
 
+def test_the_calculator_takes_a_cloud(points, capsys):
+    options = "--basis", "gaussian", "--length", 0.5, "--points", "plate.csv"
+    status, output = command(capsys, "bound", "-d", 2, "--sigma", 5, *options)
+    values = np.linalg.eigvalsh(np.exp(-2 * cdist(points, points) ** 2) / len(points))
+    assert status == 0 and f"{values[-5] ** 0.5:.6g}" in output
+
+
 def test_a_large_eigenproblem_is_announced(capsys):
     plan_of({"basis": "gaussian", "points": np.linspace(0, 9, 1000)}, s=[1, 2])
     assert capsys.readouterr().err == "Solving the eigenproblem of gaussian on 1,000 points.\n"
@@ -258,7 +266,7 @@ def test_the_example_draws_its_spaces_side_by_side(tmp_path, client, capsys):
     ds = sweep.run(path, client=client, quiet=True)
     assert ds.sizes["space"] == 4 and (ds.status == Status.OK).all()
     # On the sphere sigma falls like m^(-s/2), and in three dimensions only like m^(-s/3).
-    rates = sweep.convergence_rates(ds).rate.sel(model="power").squeeze()
+    rates = convergence_rates(ds).rate.sel(model="power").squeeze()
     assert rates.sel(space="sphere") > rates.sel(space="fourier isotropic")
     assert command(capsys, "report", tmp_path / "spaces.zarr")[0] == 0
     page = (tmp_path / "spaces.html").read_text()

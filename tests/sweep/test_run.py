@@ -62,7 +62,7 @@ def test_a_senseless_cell_is_skipped_with_its_reason_and_reads_nan(store):
         assert skipped[name].isnull().all(), name
     (message,) = messages(store)
     assert (message.status, message.trials) == (Status.SKIPPED, 20)
-    assert "m < n" in message.message and message.example["m_rule"] == "50"
+    assert "m <= n" in message.message and message.example["m_rule"] == "50"
 
 
 def test_every_value_lies_at_its_labels(store):

@@ -35,10 +35,6 @@ def spec_of(space, quantities=("stability", "worst_case"), **grid):
     return small_spec(quantities, **GRID | grid) | {"space": space}
 
 
-def labels_of(space):
-    return list(make_plan(load_spec(small_spec() | {"space": space})).spaces)
-
-
 @pytest.fixture(scope="module")
 def stores(tmp_path_factory, client):
     """A store for each space, and `all.zarr`."""
@@ -66,7 +62,10 @@ def copy_of(store, tmp_path):
     ],
 )
 def test_labels(space, labels):
-    assert labels_of(space) == labels
+    plan = make_plan(load_spec(small_spec() | {"space": space}))
+    assert list(plan.spaces) == labels
+    # Releases of format 2 read a stored spec only if its space is one table.
+    assert isinstance(plan.spec.as_written()["space"], dict) == (len(labels) == 1)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +82,7 @@ def test_labels(space, labels):
 )
 def test_unfit_tables_are_refused(space, message):
     with pytest.raises(sweep.InputError, match=message):
-        labels_of(space)
+        make_plan(load_spec(small_spec() | {"space": space}))
 
 
 def test_each_space_has_the_values_of_its_own_run(stores):

@@ -150,7 +150,7 @@ def test_dependent_nodes_are_skipped_or_refused(client):
         ({"particles": 10**9}, "use fewer"),
         ({"floor": 0}, "floor must"),
         ({"confidence": 95}, "confidence must"),
-        ({"spec": spec(m_rule="20")}, "m < n"),
+        ({"spec": spec(m_rule="21")}, "m <= n"),
     ],
 )
 def test_bad_arguments_leave_no_store(tmp_path, arguments, message):
