@@ -21,7 +21,7 @@ from sweep.schema.variables import (
 )
 
 # A described cell has all of these. The first is saved after the others, and vouches for them.
-IN_EVERY_CELL = ("n_nodes", "m", "sigma", "bound_individual", "bound_constant")
+IN_EVERY_CELL = ("n_nodes", "m", "sigma", "bound_constant")
 _FUNCTION_ERRORS = ("aliasing_error", "l2_error", "integration_error")
 # These are NaN together, where the tail in the theorem is infinite.
 _BOUNDS_FROM_TAIL = ("bound_worst_case", "bound_integration", "bound_mean_worst_case")
@@ -140,6 +140,7 @@ def _of_cells(store: Store, cells: Region, solved: np.ndarray) -> Iterator[Impli
     is_isotropic = not attrs["anisotropy"] and attrs.get("gamma") is None
     conditions = {
         "tail": True,
+        "bound_individual": True,
         "bound_unstable": True,
         "bound_preasymptotic": is_sharp and is_isotropic and 2 * s / (1 + np.log2(d)) > 1,
         "level": attrs["basis"] == "wavelet",

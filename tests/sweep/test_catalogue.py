@@ -10,6 +10,7 @@ from solvers.nodes.catalogue import NODE_TYPES
 from solvers.spaces.catalogue import basis_names
 from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.results.messages import messages
+from sweep.results.repair import check
 from sweep.schema.variables import BRACKETS, Status
 from tests.storage.helpers import open_plainly
 from tests.sweep.helpers import command, count
@@ -56,6 +57,7 @@ def test_every_node_type_and_quantity_in_the_newer_spaces(tmp_path, client):
     spec = {"space": tables, "grid": grid, "measure": measure}
     ds = sweep.run(spec, tmp_path / "x.zarr", client, quiet=True).squeeze()
     assert all(m.status == Status.SKIPPED and m.asked_for for m in messages(tmp_path / "x.zarr"))
+    assert not check(tmp_path / "x.zarr")
     for basis, options in NEWER.items():
         space = solvers.Space(3, 2, basis, **options)
         for nodes in "random", "christoffel":

@@ -17,6 +17,7 @@ from sweep.execution.recorder import Recorder
 from sweep.inputs.node_files import UNBOUNDED, read_node_file
 from sweep.plan import make_plan
 from sweep.results.merge import merge
+from sweep.results.repair import check
 from sweep.schema.variables import Status
 from sweep.spec import load_spec, spec_toml
 from sweep.statistics import convergence_rates
@@ -83,6 +84,15 @@ def test_the_reference_rows_as_one_store(tmp_path, client):
         assert trial["eig_min"] == pytest.approx(row.eig_min, rel=1e-5)
         assert trial["worst_case_error"] <= row.worst_case_high * (1 + 1e-6)
         assert trial["worst_case_error_upper"] >= row.worst_case_low * (1 - 1e-6)
+
+
+def test_a_cell_without_bounds_is_whole(tmp_path, client):
+    """The Hermite polynomials are unbounded, so no theorem covers unweighted nodes."""
+    spec = small_spec(m_rule=3) | {"space": {"basis": "hermite"}}
+    ds = sweep.run(spec, tmp_path / "x.zarr", client, quiet=True)
+    assert ds.bound_individual.isnull().all() and not check(tmp_path / "x.zarr")
+    merge([tmp_path / "x.zarr"], tmp_path / "y.zarr")
+    assert sweep.open(tmp_path / "y.zarr").equals(ds)
 
 
 def test_a_d_or_s_that_does_not_suit_a_space_is_skipped():
