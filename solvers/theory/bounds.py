@@ -5,7 +5,7 @@ Here m counts basis functions. The paper's m is one more, so its sigma_m is our 
 
 import math
 
-from solvers.bases.capabilities import Preasymptotic
+from solvers.bases.capabilities import Preasymptotic, Unbounded
 from solvers.nodes.base import Guarantee
 from solvers.spaces.space import Space, left_out_sigma
 
@@ -50,8 +50,8 @@ def theorem_bounds(
 ) -> dict[str, float]:
     """Every bound for one cell, whether or not n is large enough for it.
 
-    A bound is NaN if it is infinite, or if no n is large enough. The proofs take any m
-    eigenfunctions, with the largest singular number that these leave out.
+    A bound is NaN if it is infinite, or if no n is large enough on an unbounded domain. The
+    proofs take any m eigenfunctions, with the largest singular number that these leave out.
     """
     sigma = left_out_sigma(space, m)
     worst_case = worst_case_bound(sigma, guarantee, n, delta)
@@ -67,6 +67,6 @@ def theorem_bounds(
         "bound_unstable": math.exp(min(log_unstable, 0)),
         "bound_constant": guarantee.constant,
     }
-    if math.isinf(guarantee.spectral):
+    if space.system.offering(Unbounded) and math.isinf(guarantee.spectral):
         bounds |= {"bound_individual": math.nan, "bound_unstable": math.nan}
     return {name: value if math.isfinite(value) else math.nan for name, value in bounds.items()}

@@ -64,6 +64,8 @@ def _matrix_cost(
 
     setup = 2500 * (len(cells) + count) * costs.CALL + m * space.d * costs.INDEX
     memory = sum(step.bytes for step in steps) + costs.TRIAL_BYTES + costs.INDEX_BYTES * m * space.d
+    if space.cloud:
+        memory += 2 * space.cloud.pairs.functions.nbytes  # with its pickle
     if estimated := sum(function.estimated for function in functions):
         size = reference_size(m, n)
         reference = iterative_work(cell, size, solves=3)
