@@ -23,7 +23,7 @@ from sweep.inputs.records import Source, class_records
 from sweep.inputs.sources import load_function, load_m_rule, load_nodes_for
 from sweep.inputs.spaces import SpaceFamily, load_spaces
 from sweep.schema.axes import GRID_AXES, Labels
-from sweep.schema.spaces import Spaces
+from sweep.schema.spaces import Spaces, is_of_version_2
 from sweep.schema.variables import COORDINATES, FIXED_VARIABLES
 from sweep.sizes import check_size
 from sweep.spec import Spec
@@ -97,7 +97,7 @@ def make_plan(spec: Spec, quiet: bool = False) -> Plan:
         families = {"": families.popitem()[1]}
     node_types = {label: _load_node_type(spec, label, families, sources) for label in grid.nodes}
     functions = _load_functions(spec, sources)
-    quantities = _load_quantities(spec)
+    quantities = _load_quantities(spec, several_spaces=len(spaces) > 1)
     rules = _load_rules(spec, sources)
     axes = {"space": tuple(families)} | {axis: getattr(spec.grid, axis) for axis in GRID_AXES}
 
@@ -125,7 +125,7 @@ def make_plan(spec: Spec, quiet: bool = False) -> Plan:
             cells.append(PlannedCell(labels, reason=str(reason)))
         else:
             cells.append(PlannedCell(labels, cell, names))
-    notes = misfits.notes()
+    notes = misfits.notes(spaces)
     deterministic = [
         any(not isinstance(each, str) and each.deterministic for each in by_space.values())
         for by_space in node_types.values()
@@ -147,7 +147,7 @@ def make_plan(spec: Spec, quiet: bool = False) -> Plan:
 
 
 class _Misfits:
-    """The functions that do not suit a space. Among several spaces they are skipped there."""
+    """The functions that do not suit a space. They are skipped there."""
 
     def __init__(self, functions: dict[str, Function]) -> None:
         self._functions = functions
@@ -163,14 +163,16 @@ class _Misfits:
         self._suited.add(name)
         return True
 
-    def notes(self) -> list[str]:
-        """Raises InputError for a function that does not suit the only space, or suits none."""
+    def notes(self, spaces: Spaces) -> list[str]:
+        """Raises InputError for one that suits no space, if each has test functions of its own."""
+        is_strict = all(map(is_of_version_2, spaces.values()))
         for (name, label), reason in self._reasons.items():
-            if not label or name not in self._suited:
+            if is_strict and (not label or name not in self._suited):
                 where = "any of the spaces" if label else "the space"
                 raise InputError(f"[grid] function: {name!r} does not fit {where}: {reason}")
         return [
-            f"Note: the function {name!r} is skipped in the space {label!r}: {reason}."
+            f"Note: the function {name!r} is skipped in the space {label or min(spaces)!r}: "
+            f"{reason}."
             for (name, label), reason in self._reasons.items()
         ]
 
@@ -229,10 +231,13 @@ def _load_functions(spec: Spec, sources: dict[str, Source]) -> dict[str, Functio
     return functions
 
 
-def _load_quantities(spec: Spec) -> dict[str, Quantity]:
+def _load_quantities(spec: Spec, several_spaces: bool) -> dict[str, Quantity]:
     quantities = {name: QUANTITIES[name] for name in spec.measure.quantities}
+    reserved = {*FIXED_VARIABLES, *COORDINATES, "ledger", "notes"}
+    if not several_spaces:
+        reserved.remove("space")
     for name, quantity in quantities.items():
-        if taken := set(quantity.variables) & {*FIXED_VARIABLES, *COORDINATES, "ledger", "notes"}:
+        if taken := set(quantity.variables) & reserved:
             raise InputError(
                 f"[measure] quantities: {name!r} has a variable {min(taken)!r}, and a store needs "
                 "that name for itself; rename the variable"

@@ -15,7 +15,7 @@ from sweep.errors import InputError
 from sweep.inputs.node_files import UNBOUNDED, read_node_file
 from sweep.inputs.records import Source, digest_of_table, file_again, same_content
 from sweep.inputs.user_code import code_file, load_callable
-from sweep.schema.spaces import REGISTERED, Definition, default_label
+from sweep.schema.spaces import REGISTERED, Definition, default_label, is_of_version_2
 from sweep.spec import Spec
 from sweep.spec.space_table import SpaceTable
 from sweep.spec.values import plain
@@ -183,9 +183,15 @@ def _space_or_reason(d: int, s: float, arguments: dict[str, Any]) -> Space | str
 
 
 def _check_each_value_suits(families: list[SpaceFamily]) -> None:
-    """A value of d or s that suits no space is more likely a mistake than a cell to skip."""
+    """Refuse a d or an s that suits no space, where that must be a mistake.
+
+    It is one if the spaces take every d and every s above 1/2, if no cell is left, or if s is at
+    most 1/2. Otherwise its cells are skipped.
+    """
     suited = [space for family in families for space in family.members]
     dimensions, smoothness = {space.d for space in suited}, {space.s for space in suited}
+    is_strict = not suited or all(is_of_version_2(family.definition) for family in families)
     for (d, s), reason in families[0].at.items():
-        if d not in dimensions or s not in smoothness:
+        is_bad_s = s not in smoothness and (is_strict or s <= 0.5)
+        if is_bad_s or (is_strict and d not in dimensions):
             raise InputError(f"[grid] no space of the spec suits d = {d} and s = {s:g}: {reason}")

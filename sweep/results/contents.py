@@ -101,7 +101,7 @@ class Contents:
         """The store that holds these contents and every variable of this release."""
         functions = self.coordinates["function"].tolist()
         variables = standard_variables(with_functions=bool(functions))
-        standard = {variable.name for variable in variables}
+        standard = {variable.name for variable in variables} - COORDINATES.keys()
         built_in = [name for name, own in QUANTITY_VARIABLES.items() if own[0] in standard]
         measures = [SOLVE.label, *built_in, *self.quantities]
         measures += [Measure.of_function(function).label for function in functions]
@@ -112,7 +112,9 @@ class Contents:
         """The store with these arrays. `labels` has those of its further axes."""
         several = len(self.spaces) > 1
         variables = for_spaces(declared, several)
-        values = self.coordinates | labels | {"space": np.array(list(self.spaces))}
+        values = self.coordinates | labels
+        if several:
+            values["space"] = np.array(list(self.spaces))
         coordinates = {v.name: values[v.name] for v in variables if v.name in values}
         # xarray takes this attribute for the list of coordinates that are not axes.
         flags = " ".join(name for name in _FLAGS if name in coordinates)
@@ -156,6 +158,11 @@ def union(old: Contents, new: Contents, replaceable: frozenset[str] = frozenset(
         "classes": old.attrs.get("classes", {}) | new.attrs.get("classes", {}),
     }
     quantities = new.quantities | old.quantities
+    if len(spaces) > 1 and any(v.name == "space" for own in quantities.values() for v in own):
+        raise InputError(
+            f"{old.name} and {new.name} differ in their space, but a quantity of yours has a "
+            "variable 'space', the name that the axis needs. The store is unchanged."
+        )
     return Contents(old.name, joined, attrs, spaces, quantities, next(iter(old.spaces)))
 
 

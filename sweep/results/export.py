@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from solvers.nodes.catalogue import NODE_TYPES
+from solvers.spaces.points import log_damping
 from solvers.theory.m_rules import parse_m_rule
 from solvers.trials.cell import Cell, make_cell
 from solvers.trials.run import trial_rule
@@ -66,6 +67,8 @@ def export_rule(
     cell = _rebuild(dataset.attrs, labels, store)
     points, weights = trial_rule(cell, chosen)
     scales = cell.draw([chosen]).trial(0).scales
+    if scales is not None and (logarithms := log_damping(cell.space.system, points)) is not None:
+        scales = scales * np.exp(logarithms)
     nodes = NodeFile(points, weights, None if scales is None else scales**2)
     with replacing(output) as draft:
         columns = write_node_file(draft, nodes)

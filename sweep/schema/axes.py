@@ -77,7 +77,7 @@ def for_spaces(variables: Iterable[Variable], several: bool) -> list[Variable]:
     return [
         replace(v, dims=tuple(dim for dim in v.dims if dim != "space"))
         for v in variables
-        if v.name != "space"
+        if v.dims != ("space",)
     ]
 
 

@@ -22,6 +22,7 @@ from sweep.schema.variables import Status
 from sweep.spec import load_spec, spec_toml
 from sweep.statistics import convergence_rates
 from sweep.statistics.comparison import median_rows, rankings
+from tests.solvers.spaces import dense
 from tests.sweep.helpers import command, files_of, small_spec
 
 DATA = Path(__file__).parents[1] / "data"
@@ -109,6 +110,23 @@ def test_a_d_or_s_that_does_not_suit_a_space_is_skipped():
     assert plan_of(spaces, d=2, s=2).spaces["sphere"] == {"basis": "sphere"}
     with pytest.raises(sweep.InputError, match="no space of the spec suits d = 3 and s = 0.4"):
         plan_of(spaces[0], d=3, s=[0.4, 2])
+
+
+def test_so_it_is_in_a_spec_of_one_space():
+    plan = plan_of({"basis": "sobolev"}, d=2, s=[1, 1.5])
+    assert [bool(cell.cell) for cell in plan.cells] == [True, False]
+    assert "s = 1 and s = 2" in plan.cells[1].reason
+    with pytest.raises(sweep.InputError, match="s = 1 and s = 2"):
+        plan_of({"basis": "sobolev"}, d=2, s=1.5)
+
+
+@pytest.mark.slow
+def test_a_test_function_is_skipped_in_a_space_that_has_none(tmp_path, client, capsys):
+    spec, store = small_spec(function="kink") | {"space": {"basis": "sobolev"}}, tmp_path / "x.zarr"
+    with pytest.warns(UserWarning, match="'kink' is skipped in the space 'sobolev': .* fourier"):
+        ds = sweep.run(spec, store, client, quiet=True)
+    assert (ds.status == Status.OK).all() and ds.l2_error.isnull().all()
+    assert [command(capsys, name, store)[0] for name in ("check", "stats", "report")] == [0, 0, 0]
 
 
 def test_d_may_be_left_out_only_if_every_space_fixes_it(points):
@@ -281,3 +299,16 @@ def test_the_example_draws_its_spaces_side_by_side(tmp_path, client, capsys):
     assert command(capsys, "report", tmp_path / "spaces.zarr")[0] == 0
     page = (tmp_path / "spaces.html").read_text()
     assert "space = sobolev; " in page and ">Spaces<" in page
+
+
+@pytest.mark.slow
+def test_exported_weights_are_those_of_the_undamped_hermite_basis(tmp_path, client, capsys):
+    grid = {"d": 1, "s": 1, "n": 3000, "nodes": "christoffel", "m_rule": 345, "seeds": 1}
+    spec = {"space": {"basis": "hermite"}, "grid": grid, "measure": {"quantities": ["stability"]}}
+    sweep.run(spec, tmp_path / "x.zarr", client, quiet=True)
+    assert command(capsys, "nodes", tmp_path / "x.zarr", "-o", tmp_path / "rule.csv")[0] == 0
+    table = pd.read_csv(tmp_path / "rule.csv", float_precision="round_trip")
+    x = table.iloc[:, 0].to_numpy()
+    assert np.abs(x).max() > 36
+    expected = np.exp(-(x**2) / 2) / np.mean(dense.hermite_functions(x, 345) ** 2, axis=1)
+    np.testing.assert_allclose(table.fit_weight, expected, rtol=1e-9, atol=1e-305)

@@ -19,7 +19,7 @@ from sweep.errors import InputError
 from sweep.plan import make_plan
 from sweep.schema.variables import Status
 from sweep.spec import load_spec
-from tests.sweep.helpers import small_spec
+from tests.sweep.helpers import command, small_spec
 
 
 class FirstNode(solvers.Quantity):
@@ -136,6 +136,20 @@ def test_quantities_share_a_computation():
 def test_a_wrong_declaration_is_refused(attributes, message):
     with pytest.raises(ValueError, match=message):
         solvers.register(type("Wrong", (Size,), {"variables": {"x": "x"}} | attributes))
+
+
+def test_a_variable_may_be_called_space_until_the_axis_needs_the_name(tmp_path, client, capsys):
+    solvers.register(type("Room", (Size,), {"name": "room", "variables": {"space": "columns"}}))
+    store, spec = tmp_path / "x.zarr", small_spec(["room", "worst_case"], n=20, m_rule=3)
+    sweep.run(spec, store, client)
+    ds = sweep.run(small_spec(["room", "worst_case"], n=[20, 30], m_rule=3), store, client)
+    assert ds.space.dims == ds.status.dims and (ds.space == 3).all()
+    assert command(capsys, "stats", store)[0] == 0
+    several = {"space": {"basis": ["fourier", "chebyshev"]}}
+    with pytest.raises(InputError, match="rename the variable"):
+        make_plan(load_spec(spec | several))
+    with pytest.raises(InputError, match="the name that the axis needs"):
+        sweep.run(small_spec(["worst_case"], n=20, m_rule=3) | several, store, client)
 
 
 @pytest.mark.parametrize("variable", ["sigma", "seconds"])
