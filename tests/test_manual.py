@@ -87,6 +87,21 @@ def test_your_own_code(follow):
     assert trial.sigma <= trial.worst_case_error <= trial.worst_case_error_upper
 
 
+@pytest.mark.slow
+def test_your_own_kernel(follow):
+    names = follow("docs/how-to/own-kernel.md")
+    ds, plate, found = names["ds"], names["plate"], names["found"]
+    distance = np.linalg.norm((plate[:, None] - plate) / [1.5, 0.5], axis=2)
+    kernel = (1 + distance) * np.exp(-distance) / len(plate)
+    eigenvalues, vectors = np.linalg.eigh(kernel)
+    assert (ds.status == 1).all() and (ds.worst_case_error >= ds.sigma * (1 - 1e-9)).all()
+    np.testing.assert_allclose(ds.sigma.sel(nodes="random") ** 2, eigenvalues[[-11, -41]])
+    error = np.eye(len(plate))
+    error[:, :80] -= vectors[:, -16:] @ np.linalg.pinv(vectors[:80, -16:])
+    exact = np.sqrt(np.linalg.eigvalsh(error @ kernel @ error.T)[-1])
+    assert found["worst_case_error"] <= exact <= found["worst_case_error_upper"]
+
+
 def test_the_quantity_of_the_architecture_page(follow):
     quantity = follow("docs/explanation/architecture.md")["WeightNorm"]()
     # On a lattice, least squares gives equal weights.
