@@ -13,5 +13,5 @@ def forget_the_classes_of_examples(request):
         from solvers.trials.quantities.catalogue import QUANTITIES
 
         for catalogue in BASES, FUNCTIONS, NODE_TYPES, QUANTITIES:
-            for name in catalogue.keys() - catalogue.built_in:
-                del catalogue[name]
+            while catalogue.registered:
+                catalogue.pop(catalogue.registered.pop(), None)

@@ -87,6 +87,7 @@ def test_the_reference_rows_as_one_store(tmp_path, client):
         assert trial["worst_case_error_upper"] >= row.worst_case_low * (1 - 1e-6)
 
 
+@pytest.mark.slow
 def test_a_cell_without_bounds_is_whole(tmp_path, client):
     """The Hermite polynomials are unbounded, so no theorem covers unweighted nodes."""
     spec = small_spec(m_rule=3) | {"space": {"basis": "hermite"}}
@@ -194,6 +195,7 @@ def test_a_kernel_from_a_file(points, client, capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("edited", ["kernels.py", "plate.csv"])
+@pytest.mark.slow
 def test_a_changed_kernel_or_cloud_is_refused(points, client, capsys, edited):
     sweep.run(cloud_spec(), "x.zarr", client, quiet=True)
     before, text = files_of("x.zarr"), Path(edited).read_text()

@@ -138,6 +138,7 @@ def test_a_wrong_declaration_is_refused(attributes, message):
         solvers.register(type("Wrong", (Size,), {"variables": {"x": "x"}} | attributes))
 
 
+@pytest.mark.slow
 def test_a_variable_may_be_called_space_until_the_axis_needs_the_name(tmp_path, client, capsys):
     solvers.register(type("Room", (Size,), {"name": "room", "variables": {"space": "columns"}}))
     store, spec = tmp_path / "x.zarr", small_spec(["room", "worst_case"], n=20, m_rule=3)

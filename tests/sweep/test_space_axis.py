@@ -184,6 +184,7 @@ def test_a_node_file_is_read_for_each_space(tmp_path, client):
         sweep.run(spec, tmp_path / "x.zarr", client)
 
 
+@pytest.mark.slow
 def test_the_commands_name_the_spaces(stores, tmp_path, capsys):
     store = stores / "all.zarr"
     status, output = command(capsys, "stats", store, "--csv", tmp_path / "all.csv")

@@ -60,7 +60,7 @@ def eigenvalues(space, indices):
     if space.norm == "isotropic":
         return (1 + (k**2).sum(axis=1)) ** -s
     if space.norm == "exponential":
-        weights = np.exp(2 * s * k)
+        weights = np.exp(np.minimum(2 * s * k, 700))
     else:
         weights = {
             "hermite": (1 + k) ** (2 * s),

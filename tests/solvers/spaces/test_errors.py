@@ -94,6 +94,7 @@ def test_every_error_is_that_of_a_dense_computation(space, top, kind):
 
 
 @pytest.mark.parametrize("space, top", [STEEP[0], STEEP[-1]], ids=repr)
+@pytest.mark.slow
 def test_so_it_is_on_a_lattice(space, top):
     assert_as_dense(space, top, 31, "lattice", 7)
 
