@@ -1,6 +1,9 @@
-"""The encoding of a user's text file."""
+"""The encoding of a user's text file, and what only looks like a comment in it."""
 
 import codecs
+
+# What follows the # of a spreadsheet's error, such as #N/A or #DIV/0!.
+EXCEL_ERROR = r"(?:N/A|NV\b|(?-i:[A-Z/0]+)[!?](?:$|[\s,;\"]))"
 
 
 def sniff_encoding(start: bytes) -> str | None:

@@ -14,7 +14,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from solvers.encoding import sniff_encoding
+from solvers.encoding import EXCEL_ERROR, sniff_encoding
 from solvers.limits import MAX_D
 from solvers.nodes.generator_arrays import ARRAY_MAGIC, text_of_array
 from solvers.nodes.generator_digits import (
@@ -32,7 +32,7 @@ _MAX_BITS = 1024
 _MAX_BASE = 2**16
 
 _WHOLE = re.compile(r"[-+]?\d{1,320}(\.\d*)?(e\+?\d{1,2})?", re.I | re.A)
-_COMMENT = re.compile(r"#|%|//")
+_COMMENT = re.compile(rf"#(?!{EXCEL_ERROR})|%|//")
 # By what LDData and LatNet Builder write above them.
 _UNREAD_FORMATS = {
     "a polynomial lattice": r"\A\s*#\s*plattice\s*$|for a polynomial lattice",

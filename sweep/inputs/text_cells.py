@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from solvers.encoding import EXCEL_ERROR
 from sweep.inputs.columns import TableError
 
 Line = tuple[int, str]  # number in the file, text
@@ -13,7 +14,6 @@ Delimiter = str | None  # None is any run of spaces and tabs
 _NUMBER = re.compile(
     r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|\d{1,300}/0*[1-9]\d{0,300}|nan|inf|infinity)", re.I | re.A
 )
-EXCEL_ERROR = r"(?:N/A|NV\b|(?-i:[A-Z/0]+)[!?](?:$|[\s,;\"]))"
 # Excel's #N/A is no comment, nor is the sign in "5 %".
 _COMMENT = re.compile(rf"^\s*(%|//|!).*|(^|(?<=[\s\d]))#(?!{EXCEL_ERROR}).*|\s(%|//|!)\s*[^\W\d].*")
 _QUOTED = re.compile(r'"([^"\n]*)"')

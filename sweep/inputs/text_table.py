@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solvers.encoding import sniff_encoding
+from solvers.encoding import EXCEL_ERROR, sniff_encoding
 from sweep.inputs.columns import (
     INDEX_NAME,
     Table,
@@ -23,7 +23,6 @@ from sweep.inputs.columns import (
     is_telling_name,
 )
 from sweep.inputs.text_cells import (
-    EXCEL_ERROR,
     Delimiter,
     Line,
     cell_value,

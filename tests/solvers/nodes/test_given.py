@@ -69,6 +69,7 @@ def test_forms_of_generating_matrices(file, content):
         ("lattice", "0.5 0.25\n", "line 1: '0.5' is not a whole number; .* write file:"),
         ("lattice", "1 1\n3 75\n", "line 2: each line must hold one component"),
         ("lattice", "1\nseventy\n23\n", "line 2: 'seventy' is not a whole number"),
+        ("lattice", "1\n#REF!\n23\n", "line 2: '#REF!' is not a whole number"),
         ("lattice", DNET, "write net:"),
         ("lattice", "# plattice\n2\n2\n4\n19\n1\n5\n", "a format that is not read"),
         ("lattice", "# nothing\n", "holds no numbers"),
