@@ -458,11 +458,11 @@ def joint_of(space: Space) -> Joint | None:
 
 def with_indices(space: Space, indices: IndexSet | None) -> Space:
     """The space whose first `indices.size` functions are these; with None, in their own order."""
-    first = None if indices is None else space.ordering.span(indices.size).indices
-    if indices is None or first is None or (first.locate(indices.ranks) >= 0).all():
-        chosen = None
-    else:
-        chosen = Chosen.of(space.system, indices)
+    chosen = None
+    if indices is not None:
+        first = space.ordering.span(indices.size).indices
+        if (first.locate(indices.ranks) < 0).any():
+            chosen = Chosen.of(space.system, indices)
     if chosen != space.chosen:
         vars(space := copy.copy(space))["chosen"] = chosen
     return space

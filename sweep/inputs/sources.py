@@ -40,9 +40,9 @@ def load_m_rule(label: str, folder: Path) -> tuple[MRule, Source | None]:
         rule = parse_m_rule(label, folder)
     except ValueError as error:
         raise InputError(f"[grid] m_rule: {error}") from None
-    if not label.startswith("file:"):
+    if rule.file is None:
         return rule, None
-    path = folder / Path(label.removeprefix("file:")).expanduser()
+    path = folder / Path(rule.file).expanduser()
     return rule, {"path": str(path), "content": digest_of_table(np.array(rule.indices))}
 
 

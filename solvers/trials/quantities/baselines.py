@@ -5,7 +5,7 @@ import numpy as np
 from solvers.nodes.base import Nodes
 from solvers.nodes.squares import in_range
 from solvers.numerics.arrays import Array
-from solvers.spaces.space import Space, with_indices
+from solvers.spaces.space import with_indices
 from solvers.spaces.tensor import for_optimal, spectral_of
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
@@ -24,18 +24,21 @@ class _OfOptimal(Refined):
         return setting._replace(space=for_optimal(cell.space), optimal=True, even=False)
 
     def compute(self, batch: TrialBatch) -> Array:
-        def bracket(space: Space, nodes: Nodes) -> tuple[float, float]:
-            spectral, inside = for_optimal(space), in_range(space.system, nodes.points)[1]
-            used = nodes if inside.all() else Nodes(nodes.points[inside])
-            error = ErrorOperator(spectral, Optimal(used, batch.threads), self.integrates)
-            lower, upper = engine.bracket(error, batch.tolerance)
-            # The nodes at which the basis overflows could only lower the error.
-            return lower if inside.all() else spectral.least_error(
-                len(inside), self.integrates
-            ), upper
+        spectrals = list(map(for_optimal, batch.spaces))
 
-        trials = map(batch.nodes.trial, range(len(batch)))
-        return np.array([[bracket(space, nodes) for space in batch.spaces] for nodes in trials])
+        def brackets(nodes: Nodes) -> list[tuple[float, float]]:
+            inside = in_range(batch.spaces[0].system, nodes.points)[1]
+            method = Optimal(nodes if inside.all() else Nodes(nodes.points[inside]), batch.threads)
+            found = []
+            for spectral in spectrals:
+                error = ErrorOperator(spectral, method, self.integrates)
+                lower, upper = engine.bracket(error, batch.tolerance)
+                if not inside.all():  # the nodes at which the basis overflows could lower the error
+                    lower = spectral.least_error(len(inside), self.integrates)
+                found.append((lower, upper))
+            return found
+
+        return np.array([brackets(batch.nodes.trial(t)) for t in range(len(batch))])
 
 
 class OptimalError(_OfOptimal):
