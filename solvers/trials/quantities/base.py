@@ -27,7 +27,8 @@ class Quantity(ABC):
     variables : mapping of str to str
         The name and the long name of each variable of the dataset that it fills.
     bracket : bool
-        The variables are the lower and the upper end of an interval that holds the true value.
+        The first two variables are the lower and the upper end of an interval that holds the true
+        value.
     default : bool
         A built-in quantity that is computed unless `quantities` is given.
     depends_on_fit : bool
@@ -138,7 +139,7 @@ class Quantity(ABC):
             raise ValueError(
                 f"{owner}.name = {name!r}: use letters, digits and underscores, and not 'solve'"
             )
-        if self.bracket and len(variables) != 2:
+        if self.bracket and len(variables) < 2:
             raise ValueError(f"{owner} is a bracket: give two variables, the lower end first")
         if self.depends_on_fit and not self.depends_on_m:
             raise ValueError(f"{owner} does not depend on m: set depends_on_fit = False as well")

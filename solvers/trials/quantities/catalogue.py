@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from solvers.registry import Registry
 from solvers.trials.quantities.base import Quantity
 from solvers.trials.quantities.baselines import OptimalError, OptimalIntegration, OwnWeights
+from solvers.trials.quantities.best_fit import BestFit
 from solvers.trials.quantities.noise import Noise
 from solvers.trials.quantities.stability import Stability
 from solvers.trials.quantities.worst_case import WorstCase, WorstCaseIntegration
@@ -19,6 +20,7 @@ QUANTITIES: Registry[Quantity] = Registry(
         OptimalIntegration(),
         OwnWeights(),
         Noise(),
+        BestFit(),
     ],
 )
 DEFAULT_QUANTITIES = tuple(name for name, quantity in QUANTITIES.items() if quantity.default)
