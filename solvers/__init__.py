@@ -4,6 +4,7 @@ from solvers.api.fit import Fit, cubature_weights, fit
 from solvers.api.integration_error import integration_error
 from solvers.api.register import register
 from solvers.api.trial import trial
+from solvers.api.worst_function import worst_function
 from solvers.bases.base import Basis
 from solvers.costs import Work
 from solvers.errors import NotApplicable, SingularError
@@ -42,4 +43,5 @@ __all__ = [
     "required_nodes",
     "singular_number_bound",
     "trial",
+    "worst_function",
 ]

@@ -1,25 +1,26 @@
 """Least squares and cubature on the user's own nodes."""
 
 import math
-import warnings
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.functions.values import as_vector
+from solvers.api.arguments import at_points, one_a_node, problem_of, upper_ends
+from solvers.errors import NotApplicable
 from solvers.least_squares.problem import Problem
-from solvers.limits import SINGULAR_RATIO
 from solvers.nodes.base import Nodes
-from solvers.nodes.given import GivenNodes, points_and_mask
-from solvers.numerics.arrays import EPSILON, Array
+from solvers.nodes.given import points_and_mask
+from solvers.numerics.arrays import Array
+from solvers.numerics.lazy import lazy
 from solvers.operators.choice import make_operator
 from solvers.spaces.space import Space
-from solvers.theory.m_rules import DEFAULT_M_RULE, parse_m_rule
-from solvers.trials.cell import make_cell
-
-_DELTA = 0.01  # for the rule "theory", as in a spec
+from solvers.spaces.tensor import spectral_of
+from solvers.theory.m_rules import DEFAULT_M_RULE
+from solvers.worst_case.methods import LeastSquares
+from solvers.worst_case.pointwise.aliasing import GOAL, Aliasing
+from solvers.worst_case.pointwise.errors import PointErrors
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,11 @@ class Fit:
 
     space: Space
     coefficients: Array
+    _nodes: Nodes | None = field(default=None, repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the factors behind `error_bound`, which are large."""
+        return {key: value for key, value in vars(self).items() if key != "_errors"}
 
     @property
     def indices(self) -> Array:
@@ -74,12 +80,63 @@ class Fit:
         >>> Fit(Space(1, basis="legendre"), np.array([2, 3**-0.5]))([-1.0, 1.0])  # 2 + x
         array([1., 3.])
         """
+        span, row = self.space.span(len(self.coefficients)), self.coefficients[None]
+        return at_points(
+            lambda x: make_operator(span, Nodes(x)).forward(row)[0], points, self.space
+        )
+
+    def error_bound(self, points: ArrayLike) -> Array:
+        """The worst-case error at each point, over the functions of norm 1.
+
+        If the samples are those of f, then ``abs(f(x) - fit(x))`` is at most this times the norm of
+        f, and at each point some f attains that. It does not depend on the samples.
+
+        Parameters
+        ----------
+        points : array_like, shape (N, d)
+            As for a call.
+
+        Returns
+        -------
+        ndarray, shape (N,)
+            Rounded up, so that it is a bound. It is infinite where the kernel is, and everywhere
+            if the kernel is infinite at a node.
+
+        Raises
+        ------
+        ValueError
+            As for a call, and if the fit was not made by `fit`.
+        NotApplicable
+            If the least-squares matrix has more than about 3e8 entries.
+
+        Warns
+        -----
+        UserWarning
+            If the bound may be more than 0.1 % too large, as for a basis without a kernel.
+
+        Examples
+        --------
+        >>> mean = fit(Space(1, norm="korobov"), [0.0, 0.5], [1.0, 3.0], m=1)
+        >>> mean.error_bound([0.0, 0.25]).round(4)  # pi / 2, and pi sqrt(1 / 2)
+        array([1.5708, 2.2214])
+        """
         span = self.space.span(len(self.coefficients))
-        checked, masked = points_and_mask(points, self.space)
-        if not len(checked):
-            return np.empty(0, dtype=self.coefficients.dtype)
-        values = make_operator(span, Nodes(checked)).forward(self.coefficients[None])[0]
-        return np.ma.masked_array(values, masked) if masked.any() else values
+        typical = math.sqrt(self.space.tail(span.size))
+        ends = at_points(lambda x: upper_ends(self._errors(x), typical), points, self.space)
+        return ends / math.sqrt(span.volume)
+
+    @lazy
+    def _errors(self) -> PointErrors:
+        if self._nodes is None:
+            raise ValueError("this Fit has coefficients and no nodes; make it with solvers.fit")
+        problem = Problem(self.space.span(len(self.coefficients)), self._nodes, strict=False)
+        aliasing = Aliasing(spectral_of(self.space), LeastSquares(problem))
+        if not aliasing.is_factored:
+            raise NotApplicable(
+                f"the error at a point needs the factors of the {problem.n} by "
+                f"{problem.span.size} matrix, which is too large for that; lower m or n"
+            )
+        return PointErrors(aliasing, GOAL)
 
     def integral(self) -> complex:
         """Integrate the fit.
@@ -155,8 +212,8 @@ def fit(
     """
     points, masked = points_and_mask(nodes, space)
     values, missing = one_a_node("samples", samples, len(points))
-    space, problem, used = _problem(space, points, masked | missing, m, weights)
-    return Fit(space, problem.coefficients(values[used]))
+    space, problem, used = problem_of(space, points, masked | missing, m, weights)
+    return Fit(space, problem.coefficients(values[used]), problem.nodes)
 
 
 def cubature_weights(
@@ -194,49 +251,8 @@ def cubature_weights(
     >>> cubature_weights(Space(1), [0, 0.25, 0.5, 0.75], m=3)
     array([0.25, 0.25, 0.25, 0.25])
     """
-    _, problem, used = _problem(space, *points_and_mask(nodes, space), m, weights)
+    _, problem, used = problem_of(space, *points_and_mask(nodes, space), m, weights)
     of_used = problem.cubature()
     rule = np.zeros(len(used), dtype=of_used.dtype)
     rule[used] = of_used
     return rule
-
-
-def _problem(
-    space: Space, points: Array, masked: Array, m: int | str, weights: ArrayLike | None
-) -> tuple[Space, Problem, Array]:
-    """The space with the index set of m, the problem without the masked nodes, and its nodes."""
-    used, scales = ~masked, None
-    if weights is not None:
-        checked, missing = one_a_node("weights", weights, len(points))
-        used &= ~missing
-    kept = points if used.all() else points[used]
-    cell = make_cell(space, GivenNodes("given", kept), len(kept), parse_m_rule(m, Path()), _DELTA)
-    if weights is not None:
-        checked = checked[used]
-        if np.iscomplexobj(checked) or checked.min() < 0 or checked.max() == 0:
-            raise ValueError("the weights must be real, none negative and not all zero")
-        scales = np.sqrt(checked / checked.max())
-    problem = Problem(cell.span, Nodes(kept, scales), strict=False)
-    low, high = problem.spectrum
-    if low <= SINGULAR_RATIO * high:
-        condition = math.sqrt(high / low)
-        warnings.warn(
-            f"The least-squares matrix has the condition number {condition:.1e}. Rounding alone "
-            f"may change the result by {condition * EPSILON:.0e} of its size or more, and away "
-            "from the nodes the fit may be far from the function; lower m or spread the nodes.",
-            stacklevel=3,
-        )
-    return cell.space, problem, used
-
-
-def one_a_node(name: str, given: ArrayLike, n: int) -> tuple[Array, Array]:
-    """n numbers in double precision, and which of them are masked."""
-    values = as_vector(given)
-    if values.shape != (n,) or values.dtype.kind not in "biufc":
-        raise ValueError(
-            f"the {name} are {values.dtype} of shape {values.shape}; give {n} numbers, one a node"
-        )
-    plain = np.array(values.filled(0), dtype=complex if np.iscomplexobj(values) else float)
-    if len(bad := np.flatnonzero(~np.isfinite(plain))):
-        raise ValueError(f"{name}[{bad[0]}] is {plain[bad[0]]}; all must be finite")
-    return plain, np.ma.getmaskarray(values)

@@ -1,11 +1,9 @@
 """The worst-case error of the user's own cubature rule."""
 
-from numbers import Real
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.api.fit import one_a_node
+from solvers.api.arguments import check_tolerance, one_a_node
 from solvers.nodes.base import Nodes
 from solvers.nodes.given import points_and_mask
 from solvers.spaces.space import Space, check_trace
@@ -52,8 +50,7 @@ def integration_error(
     >>> round(lower, 6), round(upper, 6)
     (0.18138, 0.18138)
     """
-    if not isinstance(tolerance, Real) or not 0 < tolerance < 1:
-        raise ValueError(f"tolerance = {tolerance!r}: use a number between 0 and 1")
+    check_tolerance(tolerance)
     points, masked = points_and_mask(nodes, space)
     checked, _ = one_a_node("weights", weights, len(points))  # with 0 for the masked ones
     checked[masked] = 0

@@ -14,6 +14,7 @@ from solvers.kernels.semiseparable import Semiseparable
 from solvers.numerics.arrays import Array
 from solvers.numerics.daubechies import Daubechies
 from solvers.numerics.recurrence import Recurrence
+from solvers.numerics.series import Term
 
 
 class Recurrent(Protocol):
@@ -40,6 +41,20 @@ class Trigonometric(Protocol):
         """Each function as a sum of terms amplitude * exp(2 pi i frequency t): (frequency,
         amplitude) for each term, both of the shape of `ranks`.
         """
+
+
+class Angular(Protocol):
+    """The functions are smooth in an angle 2 pi t, which lets a supremum be proved.
+
+    In t, the second derivative of degree k is at most (2 pi k)^2 times the root of `peak`. All
+    functions attain their peaks at one point.
+    """
+
+    def turns(self, x: Array) -> Array:
+        """As for `Trigonometric`, and monotone."""
+
+    def at_turns(self, t: Array) -> Array:
+        """The inverse of `turns`."""
 
 
 class Tabulated(Protocol):
@@ -114,10 +129,11 @@ class Multilevel(Protocol):
     def kept_peaks(self, count: int) -> Array:
         """Terms for `count` ranks. The first c add up to a bound on the sum of c squares."""
 
-    def left_out_peaks(self, s: float, count: int) -> tuple[Array, Array]:
+    def left_out_peaks(self, s: float, count: int, factor: Term) -> tuple[Array, Array]:
         """Terms for at least `count` ranks, and their sums from each rank on.
 
-        The sum from c on bounds that of the squared functions from c on, times their eigenvalues.
+        The sum from c on bounds that of the squared functions from c on, times their eigenvalues
+        and a factor of their degree. That must be constant from the degree 2^50 on.
         """
 
 

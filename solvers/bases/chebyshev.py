@@ -34,5 +34,8 @@ class Chebyshev(CosineBasis):
     def turns(self, x: Array) -> Array:
         return np.arccos(x) / (2 * np.pi)
 
+    def at_turns(self, t: Array) -> Array:
+        return np.cos(2 * np.pi * t)
+
     def recurrence_arguments(self, x: Array) -> tuple[Array, Array]:
         return x, np.sqrt((1 - x) * (1 + x))

@@ -24,6 +24,9 @@ class Fourier(TrigonometricBasis):
     def turns(self, x: Array) -> Array:
         return x
 
+    def at_turns(self, t: Array) -> Array:
+        return t
+
     def exponentials(self, ranks: Array) -> list[tuple[Array, Array]]:
         return [(frequencies(ranks), np.ones(len(ranks)))]
 

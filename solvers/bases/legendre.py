@@ -36,6 +36,12 @@ class Legendre(RecurrentBasis):
     def stable_peak(self, degrees: Array) -> Array:
         return np.where(degrees > 0, 2.0, np.pi / 2)  # by Bernstein's inequality
 
+    def turns(self, x: Array) -> Array:
+        return np.arccos(x) / (2 * np.pi)
+
+    def at_turns(self, t: Array) -> Array:
+        return np.cos(2 * np.pi * t)
+
     def recurrence(self, count: int) -> Recurrence:
         k = np.arange(1.0, count + 1)
         forward = np.sqrt(4 * k * k - 1) / k

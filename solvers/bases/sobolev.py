@@ -28,6 +28,9 @@ class Sobolev(CosineBasis):
     def turns(self, x: Array) -> Array:
         return x / 2
 
+    def at_turns(self, t: Array) -> Array:
+        return 2 * t
+
     def recurrence_arguments(self, x: Array) -> tuple[Array, Array]:
         return unit_circle(self.turns(x))
 
@@ -57,6 +60,13 @@ class Beam(Basis):
 
     def peak(self, degrees: Array) -> Array:
         return np.where(degrees > 0, np.minimum(2 + degrees, 4), 1.0)
+
+    def turns(self, x: Array) -> Array:
+        """Rank k has a frequency t < pi k, and a second derivative of at most 2 t^2."""
+        return x / 2
+
+    def at_turns(self, t: Array) -> Array:
+        return 2 * t
 
     def values(self, x: Array, count: int) -> Array:
         table = np.empty((count, len(x)))

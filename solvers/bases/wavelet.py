@@ -128,13 +128,14 @@ class Wavelet(LocalBasis):
         # A level counts in full as soon as its first function is in the span.
         return self.peak(self.degrees(count)) * np.isin(np.arange(count), self.level_starts)
 
-    def left_out_peaks(self, s: float, count: int) -> tuple[Array, Array]:
+    def left_out_peaks(self, s: float, count: int, factor: Term) -> tuple[Array, Array]:
         # A level counts in full as long as its last function is left out.
         ends = self.level_starts[1 : self.levels(count) + 3] - 1
-        degrees = 2.0 ** _LEVELS[: len(ends)]
-        terms = np.zeros(ends[-1] + 1)
-        terms[ends] = self.eigenvalue(degrees, s) * self.peak(degrees)
-        return terms, running_tails(terms, terms[-1] * _geometric(2 * s - 1))
+        degrees, terms = 2.0**_LEVELS, np.zeros(ends[-1] + 1)
+        levels = self.eigenvalue(degrees, s) * self.peak(degrees) * factor(degrees)
+        terms[ends] = levels[: len(ends)]
+        finer = levels[len(ends) :].sum() + levels[-1] * _geometric(2 * s - 1)
+        return terms, running_tails(terms, finer)
 
     def _local_values(self, x: Array, levels: int) -> tuple[Array, Array]:
         """Ranks and values, of shape (len(x), levels, width). A rank with the value 0 is void."""

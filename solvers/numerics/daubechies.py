@@ -97,24 +97,46 @@ class Daubechies:
         at_zero = np.sum(np.square(self._matrices[1, 0] @ self._at_integers))
         return float(np.abs(self._square_ranges[1] - at_zero).max())
 
+    def oscillations(self, kinds: Array, digits: Array) -> Array:
+        """A bound on how far the shifts of phi (kind 0) or psi (kind 1) are from their values at
+        the left end of a dyadic cell, within that cell. It is a Euclidean norm, over the root of
+        `peaks`. The cell is given by so many binary digits, and is any interval if they are fewer
+        than 0.
+        """
+        slopes, reach = self._slopes_and_reach
+        longest = slopes.shape[1] - 1
+        whole = np.maximum(digits - 1, 0) // longest
+        found = slopes[kinds, np.maximum(digits, 0) - whole * longest] * slopes[0, -1] ** whole
+        return np.where(digits > 0, np.minimum(found * reach / np.sqrt(self.peaks[kinds]), 2), 2)
+
+    def _products(self) -> list[Array]:
+        """Those of 0, 1, 2, ... matrices of phi, for all digits: shapes (2^k, width, width)."""
+        products = [np.eye(self.width)[None]]
+        while (last := products[-1]).size <= _PRODUCT_ENTRIES and len(last) < _MOST_PRODUCTS:
+            products.append((self._matrices[0][:, None] @ last).reshape(-1, *last.shape[1:]))
+        return products
+
+    def _reach(self, products: Array) -> float:
+        """A bound on the norm of v(t) - v(0), from long products."""
+        corners = products @ self._at_integers
+        return np.linalg.norm(corners - self._at_integers, axis=-1).max() / (1 - _slope(products))
+
+    @cached_property
+    def _slopes_and_reach(self) -> tuple[Array, float]:
+        """Entry (kind, k) is the `_slope` of the first k digits, for k from 1 on."""
+        *shorter, longest = self._products()
+        slopes = [[1, *(_slope(first[:, None] @ p) for p in shorter)] for first in self._matrices]
+        return np.array(slopes), self._reach(longest)
+
     @cached_property
     def _square_ranges(self) -> Array:
         """For phi and psi, a lower and an upper bound on the sum of the squared shifts."""
-        products = np.eye(self.width)[None]
-        while products.size <= _PRODUCT_ENTRIES and len(products) < _MOST_PRODUCTS:
-            products = (self._matrices[0][:, None] @ products).reshape(-1, *products.shape[1:])
-
-        def corners_and_slopes(matrices: Array) -> tuple[Array, float]:
-            # v(t) - v(0) has the sum 0, and on such vectors long products contract.
-            centred = matrices - matrices.mean(axis=-1, keepdims=True)
-            return matrices @ self._at_integers, np.linalg.norm(centred, axis=(-2, -1)).max()
-
-        corners, slope = corners_and_slopes(products)
-        reach = np.linalg.norm(corners - self._at_integers, axis=-1).max() / (1 - slope)
-        ranges = []
+        products, ranges = self._products()[-1], []
+        reach = self._reach(products)
         for first in self._matrices:
-            corners, slope = corners_and_slopes(first[:, None] @ products)
-            norms, slack = np.linalg.norm(corners, axis=-1), slope * reach
+            matrices = first[:, None] @ products
+            norms = np.linalg.norm(matrices @ self._at_integers, axis=-1)
+            slack = _slope(matrices) * reach
             ranges.append([max(norms.min() - slack, 0) ** 2, (norms.max() + slack) ** 2])
         return np.array(ranges)
 
@@ -141,6 +163,12 @@ class Daubechies:
 
 
 daubechies = cache(Daubechies)
+
+
+def _slope(matrices: Array) -> float:
+    """A bound on their norms on vectors of the sum 0, as v(t) - v(0) is."""
+    centred = matrices - matrices.mean(axis=-1, keepdims=True)
+    return float(np.linalg.norm(centred, axis=(-2, -1)).max())
 
 
 @compiled

@@ -32,7 +32,9 @@ def kernel_at(
 ) -> ProductKernel | None:
     """That of a space. Its `error_bound` includes the rounding of the nodes' angles."""
     if kernel := product_kernel(space.system, space.weights, points, scales, power, threads):
-        kernel.error_bound += float(_angle_error(space, points, scales, power))
+        errors = _angle_errors(space, points, power)
+        kernel.errors = kernel.errors + errors
+        kernel.error_bound += float(np.sum(errors if scales is None else errors * scales**2))
     return kernel
 
 
@@ -46,8 +48,8 @@ def tabulated_forms(
     scaled = rows if scales is None else rows * scales[:, None]
     turns, even = basis.turns(points), not space.system.is_complex
     forms = periodic_forms(tables, choices, factors, turns, even, scaled)
-    squares = np.full(len(rows), rows.shape[2]) if scales is None else (scales**2).sum(axis=1)
-    return forms, each * squares + _angle_error(space, points, scales, power)
+    errors = each + _angle_errors(space, points, power)
+    return forms, np.sum(errors if scales is None else errors * scales**2, axis=1)
 
 
 @lru_cache(maxsize=16)
@@ -64,19 +66,19 @@ def _tables(space: Space, power: int) -> tuple[Array, Array, Array, float]:
     return tables, choices, np.array([w.gamma**power for w in space.weights]), kernel.error_bound
 
 
-def _angle_error(space: Space, points: Array, scales: Array | None, power: int) -> Array | float:
-    """A bound on what the rounding of the angles changes: shape (...), for points (..., n, d).
+def _angle_errors(space: Space, points: Array, power: int) -> Array:
+    """What the rounding of the angles adds to `errors`: shape (..., n), for points (..., n, d).
 
     A periodic kernel falls like t^(2s - 1) from its cusp. For s near 1/2, nodes 1e-17 apart
     are therefore far from equal, although their angles may be in double precision.
     """
     basis = space.system.offering(Tabulated)
-    if basis is None or min(space.smoothness) * power >= 1:  # the slope is bounded
-        return 0.0
     errors, diagonal = np.zeros(points.shape[:-1]), 1.0
+    if basis is None or min(space.smoothness) * power >= 1:  # the slope is bounded
+        return errors
     for x, (s, gamma) in zip(np.moveaxis(points, -1, 0), space.weights, strict=True):
         table = basis.kernel_table(s, power)
         diagonal *= (largest := 1 + gamma**power * table[0, 0])
         own = cusp_errors(table, x, basis.turns(x), not space.system.is_complex)
         errors += gamma**power * own / largest
-    return diagonal * (errors if scales is None else errors * scales**2).sum(axis=-1)
+    return diagonal * errors

@@ -4,20 +4,29 @@ It is put together from the peaks of single axes. So it is exact if all function
 point, and an upper bound otherwise.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from solvers.bases.base import Basis
 from solvers.bases.capabilities import Multilevel
 from solvers.numerics.arrays import Array
 from solvers.numerics.index_sets import IndexSet
+from solvers.numerics.series import Term
 from solvers.spaces.weights import AxisWeight, Weights
 
 
-def peak_tail(basis: Basis, indices: IndexSet, weights: Weights) -> float:
-    """The paper's T: the supremum of sum lambda_k |eta_k(x)|^2 outside the set."""
+def peak_tail(
+    basis: Basis, indices: IndexSet, weights: Weights, weighted: Mapping[int, Term] | None = None
+) -> float:
+    """The paper's T: the supremum of sum lambda_k |eta_k(x)|^2 outside the set.
+
+    On the `weighted` axes, each term has a bounded factor that depends on its degree there.
+    """
     if basis.peak_growth == np.inf:
         return np.inf
-    axes = list(zip(weights, indices.counts, strict=True))
+    of_axes = [(weighted or {}).get(axis, np.ones_like) for axis in range(indices.d)]
+    axes = list(zip(weights, indices.counts, of_axes, strict=True))
     distinct = {axis: _left_out(basis, *axis) for axis in set(axes)}
     factors, tails = zip(*(distinct[axis] for axis in axes), strict=True)
     if any(np.isinf(tail[0]) for tail in tails):
@@ -26,12 +35,12 @@ def peak_tail(basis: Basis, indices: IndexSet, weights: Weights) -> float:
         return float(indices.left_out_sum(factors, tails))
 
 
-def _left_out(basis: Basis, weight: AxisWeight, count: int) -> tuple[Array, Array]:
+def _left_out(basis: Basis, weight: AxisWeight, count: int, factor: Term) -> tuple[Array, Array]:
     """The terms of one axis, and their sums from each rank on."""
     if levelled := basis.offering(Multilevel):
-        return levelled.left_out_peaks(weight.s, count)
+        return levelled.left_out_peaks(weight.s, count, factor)
 
     def term(degrees: Array) -> Array:
-        return weight.eigenvalues(basis, degrees) * basis.peak(degrees)
+        return weight.eigenvalues(basis, degrees) * basis.peak(degrees) * factor(degrees)
 
     return term(basis.degrees(count)), basis.tails(term, 2 * weight.s - basis.peak_growth, count)

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.numerics.arrays import EPSILON, Array, blocks, real_rows
 from solvers.numerics.threads import ordered_map
 
-_TILE = 384
+_TILE, _DIAGONAL_TILE = 384, 64
 
 
 class KernelMatrix(ABC):
@@ -32,6 +32,9 @@ class TiledKernel(KernelMatrix):
     """A product or form is one pass over half of the entries, so vectors should come together."""
 
     trace: float  # an upper bound
+    errors: (
+        Array  # (n,): without the scales, entry (i, j) is off by sqrt(errors[i] errors[j]) or less
+    )
 
     def __init__(self, size: int, scales: Array | None, threads: int) -> None:
         self._size, self._scales, self._threads = size, scales, threads
@@ -40,11 +43,22 @@ class TiledKernel(KernelMatrix):
     def entries(self, rows: slice, columns: slice) -> Array:
         """A new array with one tile, without the scales."""
 
-    def _bound(self, diagonal: Array, errors: Array) -> None:
-        """From bounds on the diagonal, if entry (i, j) is off by sqrt(errors[i] errors[j]) or less.
+    def block(self, rows: slice, columns: slice) -> Array:
+        """`entries` of any size, computed tile by tile."""
+        down, across = (list(blocks(at.stop, _TILE, at.start)) for at in (rows, columns))
+        return np.block([[self.entries(row, column) for column in across] for row in down])
 
-        The sum of the errors bounds the norm of their matrix, even if all had the same sign.
+    def diagonal(self, rows: slice) -> Array:
+        """The entries (i, i), without the scales."""
+        parts = blocks(rows.stop, _DIAGONAL_TILE, rows.start)
+        return np.concatenate([self.entries(part, part).diagonal() for part in parts])
+
+    def _bound(self, diagonal: Array, errors: Array) -> None:
+        """From bounds on the diagonal, and the `errors`.
+
+        Their sum bounds the norm of the matrix of errors, even if all had the same sign.
         """
+        self.errors = errors
         squares = None if self._scales is None else self._scales**2
         self.trace = float(diagonal.sum() if squares is None else diagonal @ squares)
         self.error_bound = float(errors.sum() if squares is None else errors @ squares)
@@ -118,8 +132,7 @@ class FormulaKernel(TiledKernel):
         super().__init__(len(points), scales, threads)
         self._formula, self._points = formula, points
         if diagonal is None:
-            parts = blocks(len(points), _TILE)
-            diagonal = np.concatenate([self.entries(part, part).diagonal() for part in parts])
+            diagonal = self.diagonal(slice(0, len(points)))
         self._bound(diagonal * (1 + accuracy), (accuracy + 8 * EPSILON) * diagonal)
 
     def entries(self, rows: slice, columns: slice) -> Array:

@@ -7,11 +7,13 @@ import numpy as np
 
 from solvers.errors import NotApplicable
 from solvers.nodes.base import Nodes
-from solvers.numerics.arrays import EPSILON, Array
+from solvers.numerics.arrays import EPSILON, Array, blocks, real_product
 from solvers.operators.choice import make_operator
 from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.spectral.space import Spectral
 from solvers.worst_case.bracket import Bracket
+
+_CHUNK_ENTRIES = 2**22  # of the kernel at once
 
 
 class WorstFunction(NamedTuple):
@@ -47,20 +49,22 @@ class WorstFunction(NamedTuple):
         return coefficients
 
     def __call__(self, x: Array) -> Array:
-        """The values at points of shape (p, d). It takes a pass over the kernel at n + p points."""
+        """The values at points of shape (p, d)."""
         space, listed, values = self.space, self.listed, np.zeros(len(x))
         if self.far:  # the kernels hold the near functions too
             in_kernels = self._polynomial(space.kernel_eigenvalues(self.near))
             listed = listed - in_kernels * self.functional(self.near)
             used = self.weights != 0
-            points, weights = (
-                np.vstack([x, self.points[used]]),
-                np.append(values, self.weights[used]),
-            )
+            points, weights = np.vstack([x, self.points[used]]), self.weights[used]
         for power, factor in enumerate(self.far, start=1):
             if (kernel := space.kernel(points, None, power)) is None:
                 raise NotApplicable("the kernel is infinite at one of these points")
-            values = values + factor * kernel.times(weights[None])[0, : len(x)]
+            nodes, parts = (
+                slice(len(x), len(points)),
+                blocks(len(x), _CHUNK_ENTRIES // len(weights)),
+            )
+            sums = [real_product(weights, kernel.block(nodes, part)) for part in parts]
+            values = values + factor * np.concatenate(sums)
         if self.far and self.integral:
             values = values + self.far[0] * self.integral * space.embedding(x, EPSILON).single
         return values + make_operator(self.near, Nodes(x)).forward(listed[None])[0]

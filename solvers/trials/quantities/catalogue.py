@@ -7,6 +7,7 @@ from solvers.trials.quantities.base import Quantity
 from solvers.trials.quantities.baselines import OptimalError, OptimalIntegration, OwnWeights
 from solvers.trials.quantities.best_fit import BestFit
 from solvers.trials.quantities.noise import Noise
+from solvers.trials.quantities.pointwise import AverageCase, Lebesgue, Uniform
 from solvers.trials.quantities.stability import Stability
 from solvers.trials.quantities.worst_case import WorstCase, WorstCaseIntegration
 
@@ -21,6 +22,9 @@ QUANTITIES: Registry[Quantity] = Registry(
         OwnWeights(),
         Noise(),
         BestFit(),
+        Uniform(),
+        Lebesgue(),
+        AverageCase(),
     ],
 )
 DEFAULT_QUANTITIES = tuple(name for name, quantity in QUANTITIES.items() if quantity.default)
