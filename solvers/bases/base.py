@@ -557,8 +557,7 @@ class Basis(ABC):
         >>> space.system.spectral_function(space.span(3))
         9.0
         """
-        peaks = kept_peaks(self, max(span.indices.counts))
-        return float(span.indices.products([peaks] * span.d).sum())
+        return span.axiswise_spectral_function()
 
     def peak_tail(self, span: Span, smoothness: tuple[float, ...]) -> float:
         """The paper's T: the supremum of the kernel's diagonal without a span.
@@ -609,12 +608,6 @@ class Basis(ABC):
         array([3.28986813])
         """
         return span.axiswise_diagonal_bound(smoothness, points)
-
-
-def kept_peaks(basis: Basis, count: int) -> Array:
-    """Terms for `count` ranks. The first c add up to a bound on the sum of c squared functions."""
-    levelled = basis.offering(Multilevel)
-    return levelled.kept_peaks(count) if levelled else basis.peak(basis.degrees(count))
 
 
 @lru_cache(maxsize=1024)

@@ -97,42 +97,40 @@ class Daubechies:
         at_zero = np.sum(np.square(self._matrices[1, 0] @ self._at_integers))
         return float(np.abs(self._square_ranges[1] - at_zero).max())
 
-    def oscillations(self, kinds: Array, digits: Array) -> Array:
-        """A bound on how far the shifts of phi (kind 0) or psi (kind 1) are from their values at
-        the left end of a dyadic cell, within that cell. It is a Euclidean norm, over the root of
-        `peaks`. The cell is given by so many binary digits, and is any interval if they are fewer
-        than 0.
+    def oscillations(self, lows: Array, depths: Array, levels: int) -> Array:
+        """For the dyadic cells [low, low + 2^-depth) and each level, a bound on how far the shifts
+        get from their values at `low`: a Euclidean norm, over the root of `peaks`. It has the shape
+        (cells, levels), and there must be more levels than any depth.
         """
-        slopes, reach = self._slopes_and_reach
-        longest = slopes.shape[1] - 1
-        whole = np.maximum(digits - 1, 0) // longest
-        found = slopes[kinds, np.maximum(digits, 0) - whole * longest] * slopes[0, -1] ** whole
-        return np.where(digits > 0, np.minimum(found * reach / np.sqrt(self.peaks[kinds]), 2), 2)
-
-    def _products(self) -> list[Array]:
-        """Those of 0, 1, 2, ... matrices of phi, for all digits: shapes (2^k, width, width)."""
-        products = [np.eye(self.width)[None]]
-        while (last := products[-1]).size <= _PRODUCT_ENTRIES and len(last) < _MOST_PRODUCTS:
-            products.append((self._matrices[0][:, None] @ last).reshape(-1, *last.shape[1:]))
-        return products
-
-    def _reach(self, products: Array) -> float:
-        """A bound on the norm of v(t) - v(0), from long products."""
-        corners = products @ self._at_integers
-        return np.linalg.norm(corners - self._at_integers, axis=-1).max() / (1 - _slope(products))
+        found = np.full((len(lows), levels), np.inf)
+        numbers = np.ldexp(lows, depths).astype(np.int64)
+        _oscillate(numbers, depths, self._matrices, self._enclosure, found)
+        return np.minimum(found / np.sqrt(self.peaks[np.minimum(np.arange(levels), 1)]), 2)
 
     @cached_property
-    def _slopes_and_reach(self) -> tuple[Array, float]:
-        """Entry (kind, k) is the `_slope` of the first k digits, for k from 1 on."""
-        *shorter, longest = self._products()
-        slopes = [[1, *(_slope(first[:, None] @ p) for p in shorter)] for first in self._matrices]
-        return np.array(slopes), self._reach(longest)
+    def _enclosure(self) -> Array:
+        """Every v(t) - v(0) is a combination of these columns, with factors between -1 and 1.
+
+        They are discrete orthogonal polynomials, on which the products act almost one by one.
+        """
+        products, reach = self._long_products()
+        powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, self.width), self.width - 1)
+        directions = np.linalg.qr(powers).Q[:, 1:]
+        corners = (products @ self._at_integers - self._at_integers) @ directions
+        return directions * (np.abs(corners).max(axis=0) + _slope(products) * reach)
+
+    def _long_products(self) -> tuple[Array, float]:
+        """Those of phi's matrices for all digits of a length, and a bound on |v(t) - v(0)|."""
+        products = np.eye(self.width)[None]
+        while products.size <= _PRODUCT_ENTRIES and len(products) < _MOST_PRODUCTS:
+            products = (self._matrices[0][:, None] @ products).reshape(-1, *products.shape[1:])
+        distances = np.linalg.norm(products @ self._at_integers - self._at_integers, axis=-1)
+        return products, distances.max() / (1 - _slope(products))
 
     @cached_property
     def _square_ranges(self) -> Array:
         """For phi and psi, a lower and an upper bound on the sum of the squared shifts."""
-        products, ranges = self._products()[-1], []
-        reach = self._reach(products)
+        (products, reach), ranges = self._long_products(), []
         for first in self._matrices:
             matrices = first[:, None] @ products
             norms = np.linalg.norm(matrices @ self._at_integers, axis=-1)
@@ -166,9 +164,32 @@ daubechies = cache(Daubechies)
 
 
 def _slope(matrices: Array) -> float:
-    """A bound on their norms on vectors of the sum 0, as v(t) - v(0) is."""
+    """A bound on their norms on vectors of the sum 0, such as v(t) - v(0)."""
     centred = matrices - matrices.mean(axis=-1, keepdims=True)
     return float(np.linalg.norm(centred, axis=(-2, -1)).max())
+
+
+@compiled(fastmath={"contract"})
+def _oscillate(numbers: Array, depths: Array, matrices: Array, first: Array, found: Array) -> None:
+    """Carry the enclosure `first` through each cell's digits, from the last. Fills `found`."""
+    width, columns = first.shape
+    state, following = np.empty(width), np.empty(width)
+    for cell in range(len(numbers)):
+        found[cell, : depths[cell] + 1] = 0
+        for column in range(columns):
+            state[:] = first[:, column]
+            for level in range(depths[cell], 0, -1):
+                digit, square = (numbers[cell] >> (depths[cell] - level)) & 1, 0.0
+                for i in range(width):
+                    phi, psi = 0.0, 0.0
+                    for k in range(width):
+                        phi += matrices[0, digit, i, k] * state[k]
+                        psi += matrices[1, digit, i, k] * state[k]
+                    following[i] = phi
+                    square += psi * psi
+                found[cell, level] += np.sqrt(square)
+                state, following = following, state
+            found[cell, 0] += np.sqrt(np.sum(state * state))
 
 
 @compiled

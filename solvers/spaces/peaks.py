@@ -1,4 +1,4 @@
-"""The supremum of the sum of the squared basis functions that an index set leaves out.
+"""The supremum of the sum of the squared basis functions in an index set, and outside it.
 
 It is put together from the peaks of single axes. So it is exact if all functions peak at one
 point, and an upper bound otherwise.
@@ -16,13 +16,23 @@ from solvers.numerics.series import Term
 from solvers.spaces.weights import AxisWeight, Weights
 
 
-def peak_tail(
-    basis: Basis, indices: IndexSet, weights: Weights, weighted: Mapping[int, Term] | None = None
-) -> float:
-    """The paper's T: the supremum of sum lambda_k |eta_k(x)|^2 outside the set.
+def peak_sum(basis: Basis, indices: IndexSet, weighted: Mapping[int, Term] | None = None) -> float:
+    """The paper's N: the supremum of sum |eta_k(x)|^2 over the set.
 
     On the `weighted` axes, each term has a bounded factor that depends on its degree there.
     """
+    count, levelled = max(indices.counts), basis.offering(Multilevel)
+    degrees = basis.degrees(count)
+    factors = [levelled.kept_peaks(count) if levelled else basis.peak(degrees)] * indices.d
+    for axis, factor in (weighted or {}).items():
+        factors[axis] = factors[axis] * factor(degrees)
+    return float(indices.products(factors).sum())
+
+
+def peak_tail(
+    basis: Basis, indices: IndexSet, weights: Weights, weighted: Mapping[int, Term] | None = None
+) -> float:
+    """The paper's T: the supremum of sum lambda_k |eta_k(x)|^2 outside the set, weighted alike."""
     if basis.peak_growth == np.inf:
         return np.inf
     of_axes = [(weighted or {}).get(axis, np.ones_like) for axis in range(indices.d)]

@@ -92,6 +92,10 @@ class Span(Eigenfunctions):
         """The paper's N: the supremum of the sum of the squared functions, or a bound on it."""
         return self.basis.spectral_function(self)
 
+    def axiswise_spectral_function(self) -> float:
+        """`spectral_function`, where the basis knows no better way."""
+        return peaks.peak_sum(self.basis, self.indices)
+
     def axis_eigenvalues(self, weights: WeightsLike) -> list[Array]:
         """For each axis, up to and including the first rank that is not in use."""
         return [

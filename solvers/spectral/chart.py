@@ -13,27 +13,24 @@ class Chart(ABC, Generic[Functions]):
 
     On a box, each eigenfunction is replaced by a weighted mean of its values at the corners, with
     weights that are the same for all functions, as in multilinear interpolation. What that leaves
-    is the function's *defect*. It is a sum over the axes, and the part of an axis depends on the
-    box only through its *depth* there: the box is about 2^-depth wide.
+    is the function's *defect*, which is a sum of one part for each axis. Boxes are given by their
+    low and high parameters, of shape (boxes, axes), and the bounds on the parts have that shape.
     """
 
     edges: Sequence[Array]  # for each parameter, ascending
-    finest = 0  # the largest depth; 0 if no defects are known, so that nothing can be proved
+    finest = 0  # how often a box may be halved; 0 if no defects are known
     has_cusps = False  # there is one axis, and `kernel_changes` beats the defects
+    defect_cost = 30.0  # for one axis of one box, counted in `costs.ELEMENT`
 
     @abstractmethod
     def points(self, parameters: Array) -> Array:
         """Shape (p, d), from (p, axes)."""
 
-    def depths(self, lows: Array, highs: Array) -> Array:
-        """Whole numbers from 0 to `finest`, for boxes. All have the shape (boxes, axes)."""
+    def kept_defects(self, span: Functions, lows: Array, highs: Array) -> Array:
+        """Bounds on the Euclidean norm of the defects of the span."""
         raise NotImplementedError
 
-    def kept_defect(self, span: Functions, axis: int, depth: int) -> float:
-        """A bound on the Euclidean norm of the defects of the span."""
-        raise NotImplementedError
-
-    def left_out_defects(self, span: Functions, axis: int, depth: int) -> tuple[float, float]:
+    def left_out_defects(self, span: Functions, lows: Array, highs: Array) -> tuple[Array, Array]:
         """Outside the span, bounds on the root of the sum of lambda_k |defect_k|^2, and on the
         modulus of the sum of lambda_k eta_k(x) conj(defect_k) for any x.
         """

@@ -10,7 +10,7 @@ from solvers.costs import Work
 from solvers.least_squares.qr import fits_in_memory, qr_work
 from solvers.nodes.base import unweighted_guarantee
 from solvers.numerics.arrays import Array
-from solvers.spaces.charts import chart_of
+from solvers.spaces.charts.catalogue import chart_of
 from solvers.spaces.tensor import spectral_of
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
@@ -57,9 +57,10 @@ class Lebesgue(Quantity):
         cell = batch.cells[0]
 
         def measure(trial: int) -> Bracket:
+            fit = LeastSquares(batch.problem(trial))
             if cell.space.system.offering(Unbounded) is not None:  # only constants are bounded
                 return Bracket(1.0, 1.0) if cell.m == 1 else _INFINITE
-            return suprema.lebesgue_constant(batch.problem(trial), _domain(cell), batch.tolerance)
+            return suprema.lebesgue_constant(fit, _domain(cell), batch.tolerance)
 
         return batch.each_trial(measure, 2)
 

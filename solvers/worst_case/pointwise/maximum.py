@@ -7,6 +7,7 @@ Time is counted and not measured, so that a result does not depend on the machin
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -55,15 +56,23 @@ class _Boxes(NamedTuple):
 
 
 class Maximum:
-    """Each of `prove` and `search` goes on until the objective has cost the given seconds."""
+    """Over the boxes between some `edges`: those of the chart, or fewer by a symmetry.
+
+    Each of `prove` and `search` goes on until the objective has cost the given seconds.
+    """
 
     def __init__(
-        self, objective: Objective, chart: Chart, tolerance: float, known: Bracket
+        self,
+        objective: Objective,
+        chart: Chart,
+        edges: Sequence[Array],
+        tolerance: float,
+        known: Bracket,
     ) -> None:
         self._objective, self._chart, self._tolerance = objective, chart, tolerance
-        self.lower, self.upper = known
+        self._edges, (self.lower, self.upper) = edges, known
         self._largest_upper = 0.0  # at a point: no proof gets below it
-        self._lows, self._highs = np.array([edges[[0, -1]] for edges in chart.edges]).T
+        self._lows, self._highs = np.array([own[[0, -1]] for own in edges]).T
         self._best: Array | None = None  # the parameters of the lower end
 
     @property
@@ -100,7 +109,7 @@ class Maximum:
 
     def prove(self, seconds: float) -> None:
         """Lower the upper end, by branch and bound."""
-        axes, edges = len(self._lows), self._chart.edges
+        axes, edges = len(self._lows), self._edges
         if not self._chart.finest or axes > MOST_PROVED_AXES or self.is_narrow:
             return
         affordable = self._affordable(seconds, self._objective.point_seconds)

@@ -5,7 +5,6 @@ largest value at a corner by more than the defects of interpolation allow; see `
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +16,13 @@ from solvers.numerics.arrays import EPSILON, Array, blocks
 from solvers.spectral.chart import Chart
 from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.worst_case.bracket import Bracket
+from solvers.worst_case.methods import LeastSquares
 from solvers.worst_case.pointwise.aliasing import Aliasing
 from solvers.worst_case.pointwise.cardinal import Cardinal, cardinal_seconds, scales_norm
 from solvers.worst_case.pointwise.errors import PointErrors, error_seconds
 from solvers.worst_case.pointwise.maximum import Maximum, Objective
 
-_PROOF_SECONDS, _SEARCH_SHARE = 5.0, 0.25
+_PROOF_SECONDS, _SEARCH_SHARE = 4.0, 0.25
 _LEAST_POINTS, _MOST_SECONDS = 2**14, 300.0  # a large fit gets the time for so many, up to this
 _CALL_SECONDS = 200 * costs.CALL  # of one evaluation, however few its points
 _CUSP_SECONDS = 50 * costs.ELEMENT  # for one box and one node
@@ -34,15 +34,6 @@ class Domain(NamedTuple):
     where: Chart | Array
     kept_peak: float  # a bound on the sum of the squared kept functions: the paper's N
     left_out_peak: float  # and on the kernel's diagonal without them: its T
-
-
-def _defects(depths: Array, of_axis: Callable[[int, int], tuple[float, ...] | float]) -> Array:
-    """Shape (boxes, axes, ...), from `of_axis(axis, depth)`."""
-    columns = []
-    for axis, own in enumerate(depths.T):
-        table = np.array([of_axis(axis, depth) for depth in range(own.min(), own.max() + 1)])
-        columns.append(table[own - own.min()])
-    return np.stack(columns, axis=1)
 
 
 class _Lebesgue(Objective):
@@ -59,7 +50,8 @@ class _Lebesgue(Objective):
 
     def bounds(self, lows: Array, highs: Array, corners: Array, aim: float) -> tuple[Array, Array]:
         assert isinstance(chart := self._where, Chart)
-        kept = _defects(chart.depths(lows, highs), lambda *at: chart.kept_defect(self._span, *at))
+        self.seconds += lows.size * chart.defect_cost * costs.ELEMENT
+        kept = chart.kept_defects(self._span, lows, highs)
         return corners[..., 1].max(axis=1) + self._gain * kept.sum(axis=1), kept
 
 
@@ -93,9 +85,9 @@ class _Error(Objective):
         Lebesgue function times the peak of eta_k, which gives a second bound on its product with r.
         """
         assert isinstance(chart := self._where, Chart)
-        span, depths = self._fit.span, chart.depths(lows, highs)
-        kept = _defects(depths, lambda *at: chart.kept_defect(span, *at))
-        norms, sums = _defects(depths, lambda *at: chart.left_out_defects(span, *at)).T
+        self.seconds += 3 * lows.size * chart.defect_cost * costs.ELEMENT
+        kept = chart.kept_defects(self._fit.span, lows, highs)
+        norms, sums = (each.T for each in chart.left_out_defects(self._fit.span, lows, highs))
         u, r = corners[..., 1].max(axis=1) + self._norm * kept.sum(axis=1), norms.sum(axis=0)
         peaks = 1 + corners[..., 2].max(axis=1) + self._gain * kept.sum(axis=1)
         by_norms, by_sums = u * norms, peaks * sums
@@ -135,13 +127,17 @@ def proof_seconds(point_seconds: float) -> float:
 
 
 def _supremum(
-    objective: Objective, where: Chart | Array, nodes: Array, tolerance: float, known: Bracket
+    objective: Objective, where: Chart | Array, fit: LeastSquares, tolerance: float, known: Bracket
 ) -> Bracket:
     if not isinstance(where, Chart):
         return known.within(Bracket(*objective.values(where)[:, :2].max(axis=0).tolist()))
-    maximum, seconds = Maximum(objective, where, tolerance, known), objective.point_seconds
-    budget = proof_seconds(seconds)
-    maximum.include(nodes[: int(budget / 16 / seconds) + 1])  # a rough kernel has its cusps there
+    edges, budget = list(where.edges), proof_seconds(objective.point_seconds)
+    if fit.lattice:  # a shift by a node changes nothing, so one slab of the torus will do
+        periods = fit.n // np.gcd(fit.lattice, fit.n)
+        edges[periods.argmax()] = np.array([0, 2.0 ** -math.floor(math.log2(periods.max()))])
+    maximum = Maximum(objective, where, edges, tolerance, known)
+    some = int(budget / 16 / objective.point_seconds) + 1
+    maximum.include(fit.nodes.points[:some])  # a rough kernel has its cusps at the nodes
     maximum.prove(budget)
     maximum.search(objective.seconds + _SEARCH_SHARE * budget)
     return known.within(Bracket(maximum.lower, maximum.upper))
@@ -152,14 +148,15 @@ def _rounding(span: Eigenfunctions) -> float:
     return 1e4 * EPSILON + float(span.rounding.max())
 
 
-def lebesgue_constant(problem: Problem, domain: Domain, tolerance: float) -> Bracket:
-    """The fit is a projection, so this is at least 1. Raises SingularError."""
+def lebesgue_constant(fit: LeastSquares, domain: Domain, tolerance: float) -> Bracket:
+    """The fit is a projection, so this is at least 1."""
+    problem = fit.problem
     most = _lebesgue_gain(problem) * math.sqrt(domain.kept_peak)
     known = Bracket(1.0, most * (1 + _rounding(problem.span)))
     if not fits_in_memory(problem.span, problem.n):
         return known
     objective = _Lebesgue(Cardinal(problem), problem, domain.where)
-    return _supremum(objective, domain.where, problem.nodes.points, tolerance, known)
+    return _supremum(objective, domain.where, fit, tolerance, known)
 
 
 def uniform_error(aliasing: Aliasing, domain: Domain, tolerance: float) -> Bracket:
@@ -169,5 +166,5 @@ def uniform_error(aliasing: Aliasing, domain: Domain, tolerance: float) -> Brack
     known = Bracket(aliasing.average_case().lower, most).widened(_rounding(fit.span))
     if aliasing.is_factored and aliasing.norms.spectral < math.inf:
         objective = _Error(aliasing, domain.where, tolerance)
-        known = _supremum(objective, domain.where, fit.nodes.points, tolerance, known)
+        known = _supremum(objective, domain.where, fit, tolerance, known)
     return Bracket(*(end / math.sqrt(fit.span.volume) for end in known))

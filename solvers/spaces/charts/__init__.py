@@ -1,0 +1,1 @@
+"""The `Chart` of each kind of space, on which suprema are found and proved."""
