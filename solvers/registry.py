@@ -19,7 +19,8 @@ class Registry(dict[str, Entry]):
         super().__init__((entry.name, entry) for entry in built_in)
         self.key = key
         self.built_in = frozenset(self)
-        self.update((entry.name, entry) for entry in replaceable)
+        self._replaceable = {entry.name: entry for entry in replaceable}
+        self.update(self._replaceable)
         self.registered: set[str] = set()  # the names that users have added
 
     def add(self, entry: Entry) -> None:
@@ -28,6 +29,10 @@ class Registry(dict[str, Entry]):
             raise ValueError(f"the name {entry.name!r} is built in; choose another")
         self[entry.name] = entry
         self.registered.add(entry.name)
+
+    def is_replaceable(self, name: str) -> bool:
+        """Whether the name still stands for a replaceable entry of ours."""
+        return name in self and self[name] is self._replaceable.get(name)
 
     def look_up(self, name: str) -> Entry:
         """The entry of this name, or a ValueError that lists the known ones."""

@@ -15,6 +15,7 @@ from solvers.registry import Registry
 from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.inputs.fingerprint import fingerprint
 from sweep.legacy.fingerprint_v1 import fingerprint_v1
+from sweep.schema.quantities import BUILT_IN, asked_quantities
 
 # The keys are part of the store's format, and docs/reference/dataset.md explains them.
 Source = dict[str, str]
@@ -151,7 +152,7 @@ def _version_1(source: Source) -> set[str]:
 
 
 def class_records(**names: Iterable[str]) -> dict[str, Source]:
-    """For those of the `names` of each kind that a user has registered.
+    """For those of the `names` of each kind that a user has registered, or may register.
 
     The attribute `classes` of a store holds them under keys such as "nodes latin".
     """
@@ -162,16 +163,23 @@ def class_records(**names: Iterable[str]) -> dict[str, Source]:
             # A new instance has the data that `__init__` loads, and nothing that was cached since.
             value = entry if isinstance(entry, type) else type(entry)()
             records[f"{kind} {name}"] = record_of_code(value)
+    for name in filter(QUANTITIES.is_replaceable, names.get("quantity", ())):
+        records[f"quantity {name}"] = BUILT_IN
     return dict(sorted(records.items()))
 
 
 def class_differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> dict[str, str]:
     """Why classes may have changed from the `stored` attributes to the `current`, by their keys."""
     old, new = stored.get("classes", {}), current.get("classes", {})
-    reasons = {}
+    reasons, in_both = {}, asked_quantities(stored) & asked_quantities(current)
     for key in sorted(old.keys() | new.keys()):
         kind, _, name = key.partition(" ")
-        if key in old and key in new:
+        if (old.get(key) == BUILT_IN) != (new.get(key) == BUILT_IN):
+            if name in in_both:
+                reasons[key] = (
+                    f"the quantity {name!r} is a registered class in one and built in in the other"
+                )
+        elif key in old and key in new:
             if why := difference(name, old[key], new[key]):
                 reasons[key] = f"of the registered classes, {why}"
         elif (

@@ -61,7 +61,7 @@ class Contents:
     coordinates: dict[str, Any]  # arrays, but `Runs` for the seeds
     attrs: dict[str, Any]  # without those of the spaces
     spaces: Spaces
-    quantities: dict[str, list[Variable]] = field(default_factory=dict)  # those of users
+    quantities: dict[str, list[Variable]] = field(default_factory=dict)  # those not in every store
     first_space: str = ""  # in a union, the label that the old results have if they had one space
 
     @classmethod

@@ -53,7 +53,7 @@ def never_nan(measure: Measure) -> tuple[str, ...]:
     """The variables of a measure that have a value in every trial that is not singular."""
     if measure.function:
         return _FUNCTION_ERRORS  # Trials of format 1 have no standard errors.
-    is_known = measure == SOLVE or measure.label in QUANTITY_VARIABLES
+    is_known = measure == SOLVE or (measure.label in QUANTITY_VARIABLES and not measure.is_namesake)
     return measure.variables if is_known and measure.label not in MAY_BE_NAN else ()
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from storage import Store, Variable
+from sweep.schema.quantities import is_namesake
 from sweep.schema.variables import (
     FUNCTION_VARIABLES,
     MEASURE,
@@ -12,7 +13,7 @@ from sweep.schema.variables import (
     declared_variables,
 )
 
-# The attribute by which the array of a user's quantity names that quantity.
+# The attribute by which the array of a user's or a replaceable quantity names that quantity.
 QUANTITY_ATTRIBUTE = "quantity"
 _FUNCTION_PREFIX = "function "
 _WINDOW = 2**18
@@ -25,6 +26,7 @@ class Measure:
     label: str
     variables: tuple[str, ...]
     function: str | None = None
+    is_namesake: bool = False  # of a quantity in the catalogue, whose declaration does not apply
 
     @classmethod
     def of_function(cls, name: str) -> "Measure":
@@ -40,7 +42,7 @@ def measures_of(quantities: Sequence[str], functions: Sequence[str]) -> tuple[Me
 
 
 def standard_variables(with_functions: bool) -> list[Variable]:
-    """The arrays of every store. Those of a user's quantity come when a spec asks for it."""
+    """The arrays of every store. Those that name their quantity come when a spec asks for it."""
     return [v for v in declared_variables(with_functions) if QUANTITY_ATTRIBUTE not in v.attrs]
 
 
@@ -54,14 +56,15 @@ def stored_measures(store: Store) -> list[Measure]:
         if label.startswith(_FUNCTION_PREFIX):
             return Measure.of_function(label.removeprefix(_FUNCTION_PREFIX))
         if label in own:
-            return Measure(label, tuple(variable.name for variable in own[label]))
+            names = tuple(variable.name for variable in own[label])
+            return Measure(label, names, is_namesake=is_namesake(store.attrs, label))
         return Measure(label, QUANTITY_VARIABLES.get(label, ()))
 
     return [measure(label) for label in store.coordinate(MEASURE.name).tolist()]
 
 
 def user_quantities(store: Store) -> dict[str, list[Variable]]:
-    """The arrays of the quantities that users registered, which this process need not know."""
+    """The arrays that name their quantity, which this process need not know."""
     found: dict[str, list[Variable]] = {}
     labels = store.coordinate(MEASURE.name).tolist()
     for name, array in store.generations.items():

@@ -5,7 +5,7 @@ opening a store does not wait for the numerical libraries.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from storage import Variable
 from sweep.schema.axes import TRIAL_AXES
@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from solvers.trials.quantities.base import Quantity
 
 Value = TypeVar("Value")
+
+# What a store's `classes` has for a built-in quantity whose name a user's may take. It has the form
+# of a class's digest, so that a release without that quantity keeps a user's values apart too.
+BUILT_IN = {"syntax": "built in", "bytecode": "built in"}
 
 
 class DerivedTable(Mapping[str, Value]):
@@ -41,18 +45,44 @@ def _catalogue() -> "Registry[Quantity]":
     return QUANTITIES
 
 
-def variables_by_quantity(chosen: Callable[["Quantity"], bool]) -> Mapping[str, tuple[str, ...]]:
-    """The names of the variables of each chosen quantity."""
+def variables_by_quantity(
+    chosen: Callable[["Quantity"], bool], most: int | None = None
+) -> Mapping[str, tuple[str, ...]]:
+    """The names of the variables of each chosen quantity, or the `most` first of them."""
     return DerivedTable(
-        lambda: {name: tuple(q.variables) for name, q in _catalogue().items() if chosen(q)}
+        lambda: {name: tuple(q.variables)[:most] for name, q in _catalogue().items() if chosen(q)}
     )
+
+
+def is_replaceable(variable: str) -> bool:
+    """Whether it is of a built-in quantity that a user's may replace, and none has."""
+    catalogue = _catalogue()
+    return any(
+        variable in q.variables and catalogue.is_replaceable(q.name) for q in catalogue.values()
+    )
+
+
+def unless_replaced(by_variable: Mapping[str, Value]) -> dict[str, Value]:
+    """What holds for such variables does not hold for a user's of the same name."""
+    return {name: value for name, value in by_variable.items() if is_replaceable(name)}
+
+
+def asked_quantities(attrs: Mapping[str, Any]) -> set[str]:
+    """Those that the specs of a store name."""
+    return {name for spec in attrs.get("specs", ()) for name in spec["measure"]["quantities"]}
+
+
+def is_namesake(attrs: Mapping[str, Any], name: str) -> bool:
+    """Whether the quantity is built in here and a user's in a store, or the other way round."""
+    is_stored_as_ours = attrs.get("classes", {}).get(f"quantity {name}") == BUILT_IN
+    return is_stored_as_ours != _catalogue().is_replaceable(name)
 
 
 def quantity_arrays() -> dict[str, Variable]:
     """The array of each variable.
 
-    That of a user's quantity names it in the attribute `quantity`, since the store may be read
-    where the quantity is not registered.
+    That of a user's or a replaceable quantity names it in the attribute `quantity`, since the store
+    may be read where the quantity is not known.
     """
     arrays, catalogue = {}, _catalogue()
     for name, quantity in catalogue.items():

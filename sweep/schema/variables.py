@@ -100,7 +100,7 @@ VARIABLES: Mapping[str, Variable] = DerivedTable(
 
 # Which variables each piece of a trial's work fills. A bracket is its lower end, then its upper.
 QUANTITY_VARIABLES = variables_by_quantity(lambda quantity: True)
-BRACKETS = variables_by_quantity(lambda quantity: quantity.bracket)
+BRACKETS = variables_by_quantity(lambda quantity: quantity.bracket, most=2)
 MAY_BE_NAN = variables_by_quantity(lambda quantity: quantity.may_be_nan)
 KEPT_IF_SINGULAR = variables_by_quantity(lambda quantity: not quantity.depends_on_fit)
 SOLVE_VARIABLES = ("iterations", "seconds")

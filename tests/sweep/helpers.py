@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+import solvers
 import sweep
 from solvers.nodes.catalogue import NODE_TYPES
 from solvers.nodes.random import RandomNodes
+from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.cli import main
 from sweep.errors import InputError
 from sweep.schema.variables import Status
@@ -125,6 +127,20 @@ def write_nodes(path, rows=80, d=2, seed=0):
     points = np.random.default_rng(seed).random((rows, d))
     np.savetxt(path, points, delimiter=",")
     return points
+
+
+@contextmanager
+def own_quantities(*classes):
+    """Register them. Afterwards the catalogue is as it was, with any entries that they replaced."""
+    entries, registered = dict(QUANTITIES), set(QUANTITIES.registered)
+    try:
+        for each in classes:
+            solvers.register(each)
+        yield
+    finally:
+        QUANTITIES.clear()
+        QUANTITIES.update(entries)
+        QUANTITIES.registered = registered
 
 
 def add_hooked_nodes(monkeypatch, hook):

@@ -19,7 +19,7 @@ from sweep.errors import InputError
 from sweep.plan import make_plan
 from sweep.schema.variables import Status
 from sweep.spec import load_spec
-from tests.sweep.helpers import command, small_spec
+from tests.sweep.helpers import command, own_quantities, small_spec
 
 
 class FirstNode(solvers.Quantity):
@@ -51,10 +51,8 @@ class Size(solvers.Quantity):
 
 @pytest.fixture(autouse=True)
 def registered():
-    solvers.register(FirstNode), solvers.register(Size)
-    yield
-    for name in set(QUANTITIES) - QUANTITIES.built_in:
-        del QUANTITIES[name]
+    with own_quantities(FirstNode, Size):
+        yield
 
 
 def cells_of(space, nodes, n, sizes):

@@ -21,25 +21,30 @@ QUANTITIES: Registry[Quantity] = Registry(
         OptimalIntegration(),
         OwnWeights(),
         Noise(),
-        BestFit(),
-        Uniform(),
-        Lebesgue(),
-        AverageCase(),
     ],
+    replaceable=[BestFit(), Uniform(), Lebesgue(), AverageCase()],
 )
 DEFAULT_QUANTITIES = tuple(name for name, quantity in QUANTITIES.items() if quantity.default)
 
 
 def add_quantity(quantity: Quantity) -> None:
-    """Raises a ValueError if it is declared wrongly, or takes a variable of another quantity."""
+    """Raises a ValueError if it is declared wrongly, or takes a variable of another quantity.
+
+    A replaceable quantity gives way to one that takes its name or one of its variables.
+    """
     quantity.check_declaration()
+    replaced = []
     for other in QUANTITIES.values():
         if other.name != quantity.name and (taken := set(other.variables) & {*quantity.variables}):
-            raise ValueError(
-                f"the variable {min(taken)!r} of {quantity.name} belongs to the quantity "
-                f"{other.name}; choose another name"
-            )
+            if not QUANTITIES.is_replaceable(other.name):
+                raise ValueError(
+                    f"the variable {min(taken)!r} of {quantity.name} belongs to the quantity "
+                    f"{other.name}; choose another name"
+                )
+            replaced.append(other.name)
     QUANTITIES.add(quantity)
+    for name in replaced:
+        del QUANTITIES[name]
 
 
 def look_up_quantities(asked: Iterable[str | Quantity]) -> list[Quantity]:
