@@ -2,6 +2,7 @@
 
 from solvers.api.fit import Fit, cubature_weights, fit
 from solvers.api.integration_error import integration_error
+from solvers.api.interpolate import interpolate
 from solvers.api.register import register
 from solvers.api.trial import trial
 from solvers.api.worst_function import worst_function
@@ -39,6 +40,7 @@ __all__ = [
     "fit",
     "information_complexity",
     "integration_error",
+    "interpolate",
     "register",
     "required_nodes",
     "singular_number_bound",

@@ -38,17 +38,27 @@ def at_points(function: Callable[[Array], Array], points: ArrayLike, space: Spac
     return np.ma.masked_array(values, masked) if masked.any() else values
 
 
-def upper_ends(ends: Array, typical: float) -> Array:
-    """Of brackets (2, p). Warns if one is wide, against itself and against a typical size."""
-    finite = ends[:, ends[1] < math.inf]
-    excess = np.max((finite[1] - finite[0]) / np.maximum(finite[1], typical), initial=0)
-    if excess > _LOOSE:
-        warnings.warn(
-            f"These error bounds hold, but up to {excess:.1%} of a bound may be slack, since "
-            "rounding or the cost limits the computation.",
-            stacklevel=5,
-        )
-    return ends[1]
+def error_bounds(ends: Callable[[Array], Array], points: ArrayLike, space: Space, m: int) -> Array:
+    """The upper ones of the `ends` of a method's error at points, in the space's own norm.
+
+    Warns if the ends are far apart, against the error and against the least that m functions leave.
+    """
+    spectral = spectral_of(space)
+    span = spectral.span(m)
+
+    def upper(checked: Array) -> Array:
+        found = ends(checked)
+        low, high = found[:, found[1] < math.inf]
+        slack = np.max((high - low) / np.maximum(high, math.sqrt(spectral.tail(span))), initial=0)
+        if slack > _LOOSE:
+            warnings.warn(
+                f"These error bounds hold, but up to {slack:.1%} of one may be slack, since "
+                "rounding or the cost limits the computation.",
+                stacklevel=5,
+            )
+        return found[1] / math.sqrt(span.volume)
+
+    return at_points(upper, points, space)
 
 
 def problem_of(

@@ -1,13 +1,12 @@
 """Least squares and cubature on the user's own nodes."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.api.arguments import at_points, one_a_node, problem_of, upper_ends
+from solvers.api.arguments import at_points, error_bounds, one_a_node, problem_of
 from solvers.errors import NotApplicable
 from solvers.least_squares.problem import Problem
 from solvers.nodes.base import Nodes
@@ -120,10 +119,7 @@ class Fit:
         >>> mean.error_bound([0.0, 0.25]).round(4)  # pi / 2, and pi sqrt(1 / 2)
         array([1.5708, 2.2214])
         """
-        span = self.space.span(len(self.coefficients))
-        typical = math.sqrt(self.space.tail(span.size))
-        ends = at_points(lambda x: upper_ends(self._errors(x), typical), points, self.space)
-        return ends / math.sqrt(span.volume)
+        return error_bounds(self._errors, points, self.space, len(self.coefficients))
 
     @lazy
     def _errors(self) -> PointErrors:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +18,6 @@ from solvers.spaces.tensor import spectral_of
 from solvers.theory.m_rules import DEFAULT_M_RULE
 from solvers.worst_case.attained import attained
 from solvers.worst_case.methods import LeastSquares
-from solvers.worst_case.result import WorstFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Worst:
 
     fit: Fit
     error: float
-    _function: WorstFunction = field(repr=False)
+    _function: Callable[[Array], Array] = field(repr=False)
 
     def __call__(self, points: ArrayLike) -> Array:
         span = self.fit.space.span(len(self.fit.coefficients))
@@ -92,4 +92,4 @@ def worst_of(space: Space, problem: Problem, tolerance: float = 1e-3) -> Worst:
             stacklevel=3,
         )
     coefficients = found.coefficients / np.sqrt(problem.span.volume)
-    return Worst(Fit(space, coefficients, problem.nodes), found.error, found.function)
+    return Worst(Fit(space, coefficients, problem.nodes), found.error, found.function.__call__)

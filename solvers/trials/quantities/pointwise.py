@@ -41,7 +41,8 @@ class Uniform(Quantity):
         for cell in (cell for cell in cells if not _has_infinite_error(cell)):
             space, span, n = spectral_of(cell.space), cell.span, cell.n_nodes
             each = cardinal_seconds(span, n) + error_seconds(space, span, n)
-            works.append(_with_supremum(aliasing_work(space, span, n), cell, each))
+            more = 5 * 10 ** (_axes(cell) * max(2 - min(cell.space.smoothness), 0))
+            works.append(_with_supremum(aliasing_work(space, span, n), cell, each, more))
         return _in_turn(works)
 
 
@@ -117,10 +118,22 @@ def _has_infinite_error(cell: Cell) -> bool:
     return bool(is_attained) and unweighted_guarantee(cell.space, cell.m).tail == math.inf
 
 
-def _with_supremum(first: Work, cell: Cell, point_seconds: float) -> Work:
+def _with_supremum(first: Work, cell: Cell, point_seconds: float, more: float = 1.0) -> Work:
+    """The points for a Lebesgue constant are a fit to measurements; an error needs `more`."""
     if not fits_in_memory(cell.span, cell.n_nodes):
         return first
-    return first
+    if cloud := cell.space.cloud:
+        return first._replace(seconds=first.seconds + len(cloud.points) * point_seconds)
+    points = (
+        20 * cell.m * 6.0 ** (_axes(cell) - 1) * more / (cell.n_nodes if cell.on_lattice else 1)
+    )
+    work = suprema.supremum_work(point_seconds, points)
+    return Work(first.seconds + work.seconds, first.bytes + work.bytes)
+
+
+def _axes(cell: Cell) -> int:
+    """Of the chart, up to where a forecast no longer depends on them."""
+    return min(cell.space.d, 16) if cell.space.is_product else 2
 
 
 def _in_turn(works: Sequence[Work]) -> Work:

@@ -11,7 +11,7 @@ import numpy as np
 from solvers import costs, limits
 from solvers.costs import Work
 from solvers.least_squares.qr import fits_in_memory, qr_work
-from solvers.numerics.arrays import Array, dagger
+from solvers.numerics.arrays import Array, dagger, real_product
 from solvers.numerics.lazy import lazy
 from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.spectral.space import Spectral
@@ -95,7 +95,8 @@ class Aliasing:
         largest = _norm(known) + most
         if self.form is not None:
             far = aliases.far_moment(self.form, self.remainder.error_bound(), 1)
-            below, above = (aliases.unit * aliases.far_term(end, 1).value[0] for end in far)
+            assert far.below is not None
+            below, above = (real_product(t, end[0]) @ dagger(t) for end in (far.below, far.above))
             least, most = max(below.trace().real, 0), min(above.trace().real, most)
             largest = min(largest, _norm(known + above))
         return known.trace().real + min(least, most), known.trace().real + most, largest

@@ -18,7 +18,8 @@ from solvers.numerics.arrays import Array
 from solvers.spectral.chart import Chart
 from solvers.worst_case.bracket import Bracket
 
-MOST_PROVED_AXES = 4  # beyond, no affordable grid improves on a bound for the whole domain
+_MOST_PROVED_AXES = 6  # beyond, no affordable boxes improve on a bound for the whole domain
+TRIAL_SHARE = 0.25  # of the time for a proof: by then it must have improved on that bound
 _MOST_FIRST_BOXES = 2**17
 _LEAST_SPLIT = 2048  # boxes in a round, if so many are open
 _CORNER_SECONDS = 150 * costs.ELEMENT  # for keeping one corner of a new box
@@ -110,7 +111,7 @@ class Maximum:
     def prove(self, seconds: float) -> None:
         """Lower the upper end, by branch and bound."""
         axes, edges = len(self._lows), self._edges
-        if not self._chart.finest or axes > MOST_PROVED_AXES or self.is_narrow:
+        if not self._chart.finest or axes > _MOST_PROVED_AXES or self.is_narrow:
             return
         affordable = self._affordable(seconds, self._objective.point_seconds)
         if math.prod(map(len, edges)) > min(affordable, _MOST_FIRST_BOXES):
@@ -118,12 +119,14 @@ class Maximum:
         lows, highs = np.array(list(product(*map(pairwise, edges)))).transpose(2, 0, 1)
         boxes, closed = self._boxes(lows, highs, self._values(_corners(lows, highs))), 0.0
         each = 2**axes * (self._objective.point_seconds / 2 + 2 * _CORNER_SECONDS)
+        first = self.upper
         while True:
             is_open = (boxes.upper > self._aim) & (boxes.axes >= 0)
             closed = max(closed, boxes.upper[~is_open].max(initial=0))
             self.upper = min(self.upper, float(boxes.upper.max(initial=closed)))
             order = np.flatnonzero(is_open)[np.argsort(-boxes.upper[is_open], kind="stable")]
-            count = min(max(_LEAST_SPLIT, len(order) // 4), self._affordable(seconds, each))
+            allowed = seconds if self.upper < first else TRIAL_SHARE * seconds
+            count = min(max(_LEAST_SPLIT, len(order) // 4), self._affordable(allowed, each))
             if self.is_narrow or not len(order) or count < 1:
                 return
             worst = boxes.chosen(order[:count])

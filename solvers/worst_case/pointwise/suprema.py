@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers import costs
+from solvers.costs import Work
 from solvers.least_squares.problem import Problem
 from solvers.least_squares.qr import fits_in_memory
 from solvers.numerics.arrays import EPSILON, Array, blocks
@@ -20,10 +21,11 @@ from solvers.worst_case.methods import LeastSquares
 from solvers.worst_case.pointwise.aliasing import Aliasing
 from solvers.worst_case.pointwise.cardinal import Cardinal, cardinal_seconds, scales_norm
 from solvers.worst_case.pointwise.errors import PointErrors, error_seconds
-from solvers.worst_case.pointwise.maximum import Maximum, Objective
+from solvers.worst_case.pointwise.maximum import TRIAL_SHARE, Maximum, Objective
 
 _PROOF_SECONDS, _SEARCH_SHARE = 4.0, 0.25
-_LEAST_POINTS, _MOST_SECONDS = 2**14, 300.0  # a large fit gets the time for so many, up to this
+_LEAST_POINTS, _MOST_SECONDS = 2**16, 120.0  # a large fit gets the time for so many, up to this
+_HOPELESS = 10  # times the budget: a proof that needs more is given up early
 _CALL_SECONDS = 200 * costs.CALL  # of one evaluation, however few its points
 _CUSP_SECONDS = 50 * costs.ELEMENT  # for one box and one node
 
@@ -121,9 +123,17 @@ def _lebesgue_gain(problem: Problem) -> float:
     )
 
 
-def proof_seconds(point_seconds: float) -> float:
+def _proof_seconds(point_seconds: float) -> float:
     """The most that is spent on a proof, if one value costs this much."""
     return min(max(_PROOF_SECONDS, _LEAST_POINTS * point_seconds), _MOST_SECONDS)
+
+
+def supremum_work(point_seconds: float, points: float) -> Work:
+    """Of a supremum whose proof is expected to need the values at so many points."""
+    each, budget = point_seconds + 1000 * costs.ELEMENT, _proof_seconds(point_seconds)
+    most = budget * (TRIAL_SHARE + _SEARCH_SHARE / 2 if points * each > _HOPELESS * budget else 1)
+    seconds = min((points + 2000) * each, most)
+    return Work(seconds + 50 * _CALL_SECONDS, 5e7 + 300 * seconds / each)
 
 
 def _supremum(
@@ -131,7 +141,7 @@ def _supremum(
 ) -> Bracket:
     if not isinstance(where, Chart):
         return known.within(Bracket(*objective.values(where)[:, :2].max(axis=0).tolist()))
-    edges, budget = list(where.edges), proof_seconds(objective.point_seconds)
+    edges, budget = list(where.edges), _proof_seconds(objective.point_seconds)
     if fit.lattice:  # a shift by a node changes nothing, so one slab of the torus will do
         periods = fit.n // np.gcd(fit.lattice, fit.n)
         edges[periods.argmax()] = np.array([0, 2.0 ** -math.floor(math.log2(periods.max()))])
