@@ -1,6 +1,8 @@
 """Everything in a store that limits what its numbers say."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import xarray as xr
 
@@ -39,6 +41,7 @@ def caveats(
     return [
         *_trials(counts, messages),
         *_too_few(ds, counts),
+        *_infinite(ds),
         *_brackets(ds, probabilities),
         *_estimates(ds),
     ]
@@ -91,6 +94,20 @@ def _too_few(ds: xr.Dataset, counts: xr.Dataset) -> Iterator[str]:
             f"There are too few trials for an interval of the median {_where(few)}. Such a cell "
             "counts as tied with every other; add seeds."
         )
+
+
+def _infinite(ds: xr.Dataset) -> Iterator[str]:
+    def count(name: str, block: xr.Dataset) -> xr.Dataset:
+        infinite = with_value(block, name) & (block[name] == math.inf)
+        return xr.Dataset({"trials": infinite}).sum("seed")
+
+    for name in (lower for lower, _ in BRACKETS.values() if lower in ds):
+        infinite = reduce_seeds(ds, [name], partial(count, name)).trials
+        if infinite.any():
+            yield (
+                f"Infinite: {name} has no finite value in {counted(int(infinite.sum()), 'trial')}, "
+                f"{_where(infinite)}. It has no curve and no rate there."
+            )
 
 
 def _brackets(ds: xr.Dataset, probabilities: Mapping[Event, xr.Dataset]) -> Iterator[str]:

@@ -10,7 +10,9 @@ from sweep.errors import InputError
 from sweep.report.drawing import Style, finish, include, new_or, once, positive, series
 from sweep.report.error_figures import draw_floors, draw_slopes, error_name
 from sweep.report.spread import (
+    OPEN_LABEL,
     Series,
+    band_top,
     draw_curves,
     draw_open_medians,
     error_panel,
@@ -20,6 +22,7 @@ from sweep.report.spread import (
 from sweep.schema.spaces import spaces_of
 from sweep.statistics.brackets import is_wide
 from sweep.statistics.comparison import BASELINES, FLOORS
+from sweep.statistics.findings import BEST_FIT
 from sweep.statistics.phrases import median_text
 from sweep.statistics.trials import require
 from sweep.text import counted
@@ -27,7 +30,10 @@ from sweep.text import counted
 # Colours that no node type has.
 _LEAST_SQUARES: Style = {"color": "#003f7f", "marker": "o"}
 _OPTIMAL: Style = {"color": "#009e73", "marker": "v"}
-_OWN_RULE: Style = {"color": "#d99a00", "marker": "s"}
+_OTHER_METHODS: dict[str, Style] = {
+    "own_weights_error": {"color": "#d99a00", "marker": "s"},
+    BEST_FIT: {"color": "#b2456e", "marker": "D"},
+}
 
 
 def node_comparison(
@@ -85,8 +91,8 @@ def method_comparison(
     ds : xarray.Dataset
         A sweep with one value on every axis but `n` and `seed`; select with `ds.sel`.
     variable : str
-        "worst_case_error", for the quantity `optimal`; or "worst_case_integration_error", for
-        `optimal_integration` and `own_weights`.
+        "worst_case_error", for the quantities `optimal` and `best_fit`; or
+        "worst_case_integration_error", for `optimal_integration` and `own_weights`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on a new figure.
 
@@ -115,7 +121,7 @@ def method_comparison(
     methods = [(spread(ds, variable), "least squares", _LEAST_SQUARES)]
     for name, label in others.items():
         cells = spread(ds, name).drop_vars("sigma", errors="ignore")  # It bounds only the fit.
-        methods.append((cells, label, _OWN_RULE if name == "own_weights_error" else _OPTIMAL))
+        methods.append((cells, label, _OTHER_METHODS.get(name, _OPTIMAL)))
     ax = new_or(ax)
     if ds.sizes["n"] == 1:
         rows = [(part.squeeze("n"), label, style) for part, label, style in methods]
@@ -146,10 +152,12 @@ def _draw_rows(ax: Axes, rows: Sequence[Series], variable: str) -> Axes:
         return finish(ax, error_name(variable), "", drawn=False)
     floor, floor_name = FLOORS.get(variable, ("", ""))
     for row, (part, _, style) in enumerate(rows):
-        if part.middle_upper > 0:
-            ax.hlines(row, part.bottom, part.top, color=style["color"], alpha=0.4, linewidth=6)
+        if part.middle_upper > 0 and np.isfinite(part.middle):
+            ax.hlines(row, part.bottom, band_top(part), color=style["color"], alpha=0.4, lw=6)
             ax.plot(positive(part.middle), row, **style)
             draw_open_medians(ax, ax.hlines, np.array(row), part)
+            if np.isinf(part.top):
+                ax.plot(band_top(part), row, "k>", fillstyle="none", label=once(ax, OPEN_LABEL))
             include(ax, x=room_below(part.middle_lower.values, part.middle_upper.values))
             if floor in part and part[floor] > 0:
                 ax.plot(part[floor].item(), row, "k|", markersize=12, label=once(ax, floor_name))

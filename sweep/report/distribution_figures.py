@@ -14,7 +14,7 @@ from sweep.report.drawing import (
     with_support,
 )
 from sweep.report.error_figures import error_name
-from sweep.report.spread import WIDE_LABEL, error_panel, room_below
+from sweep.report.spread import OPEN_FACTOR, OPEN_LABEL, WIDE_LABEL, error_panel, room_below
 from sweep.schema.events import named_event
 from sweep.statistics.brackets import bracket, is_swamped, is_wide, with_ends
 from sweep.statistics.deterministic import with_deterministic
@@ -80,7 +80,7 @@ def error_distribution(
         differs = "n" in part.coords and part.n_nodes != part.n
         size = [f"{part.n_nodes.item():.0f} nodes"] if differs else []
         notes = size + ["not reliable"] * bool(part.unreliable)
-        if np.any(uppers > 0):
+        if np.any((uppers > 0) & (values < np.inf)):
             drawn = True
             ranks = np.unique(np.linspace(0, len(values) - 1, _CURVE_POINTS).astype(int))
             shares = np.append(0, ranks + 1) / (len(values) + singular)
@@ -90,8 +90,14 @@ def error_distribution(
             ax.step(steps, shares, where="post", color=style["color"], label=label)
             if is_wide(lowers, uppers).any():
                 ends = lowers[np.append(0, ranks)], uppers[np.append(0, ranks)]
+                if (is_open := np.isinf(ends[1])).any():
+                    edge = OPEN_FACTOR * np.max(ends, where=np.isfinite(ends), initial=0)
+                    ends[1][is_open] = edge
+                    ax.plot(edge, shares[-1], "k>", fillstyle="none", label=once(ax, OPEN_LABEL))
                 band = {"color": style["color"], "alpha": 0.2, "label": once(ax, WIDE_LABEL)}
                 ax.fill_betweenx(shares, *ends, step="pre", linewidth=0, **band)
+        elif np.isinf(values).any():
+            ax.plot([], [], "^", color=style["color"], label=f"{label}: infinite")
         elif singular:
             ax.plot([], [], "x", color=style["color"], label=f"{label}: all singular")
     return finish(ax, error_name(variable), "share of the trials", drawn)

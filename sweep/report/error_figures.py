@@ -14,6 +14,7 @@ from sweep.report.spread import HEIGHTS, Series, draw_curves, error_panel, sprea
 from sweep.schema.spaces import Spaces, is_of_order_s, spaces_of
 from sweep.statistics.comparison import ERROR_NAMES, FLOORS
 from sweep.statistics.deterministic import is_deterministic
+from sweep.statistics.findings import BEST_FIT
 from sweep.statistics.trials import require
 from sweep.text import label_text
 
@@ -25,7 +26,7 @@ _BOUNDS = {
 # The errors that fall like n^-s or a little faster, up to logarithms.
 _OF_ORDER_S = (
     *("worst_case_error", "worst_case_integration_error"),
-    *("optimal_error", "optimal_integration_error"),
+    *("optimal_error", "optimal_integration_error", BEST_FIT),
 )
 _SLOPE_SPAN = 2.0  # the factor in n over which a reference slope is drawn
 _SLOPE_GAP = 0.1  # of the axis, by which it stays below the curves

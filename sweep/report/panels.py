@@ -17,9 +17,15 @@ from sweep.report.error_figures import error_against_oversampling, error_curves,
 from sweep.report.failure_figures import failure_against_oversampling, failure_curves
 from sweep.report.phase_figure import phase_diagram
 from sweep.schema.events import EVENTS, Event
-from sweep.statistics.comparison import BASELINES, ERROR_NAMES, FLOORS, cut_along_axes
+from sweep.statistics.comparison import (
+    BASELINES,
+    ERROR_NAMES,
+    FLOORS,
+    cut_along_axes,
+    has_best_m,
+)
 from sweep.statistics.deterministic import is_deterministic
-from sweep.statistics.findings import LABELS
+from sweep.statistics.findings import BEST_FIT, BEST_M, LABELS
 from sweep.statistics.trials import load, lost_to_singularity, reduce_seeds, with_value
 
 _MOST_CURVES = 8
@@ -65,6 +71,11 @@ def error_galleries(ds: xr.Dataset, bound: bool | None) -> Iterator[Gallery]:
     beside = {name for main, others in BASELINES.items() if main in ds for name in others}
     for variable in (name for name in ERROR_NAMES if name in ds and name not in beside):
         yield from _of_one_error(ds, variable, bound)
+    if has_best_m(ds):
+        found = _count_values(ds, BEST_M).trials > 0
+        options = {"variable": BEST_M, "hue": (hue := _hue(found, _HUES))}
+        panels = _panels((found.sum("n") > 1).any(hue))
+        yield Gallery("Oversampling", "The best m", error_curves, panels, options)
 
 
 def _of_one_error(ds: xr.Dataset, variable: str, bound: bool | None) -> Iterator[Gallery]:
@@ -85,7 +96,8 @@ def _of_one_error(ds: xr.Dataset, variable: str, bound: bool | None) -> Iterator
         title = f"{name} over {FLOORS[variable][1]}"
         yield Gallery("Distance from σ", title, error_over_sigma, curves, options, same)
 
-    if variable in _CURVES_ONLY and len(curves):
+    # The figures below show a cell's m, which is not the best m.
+    if variable == BEST_FIT or (variable in _CURVES_ONLY and len(curves)):
         return
 
     others = [other for other in BASELINES.get(variable, ()) if other in ds]
@@ -161,6 +173,7 @@ def _proven(ds: xr.Dataset) -> bool:
 def _count_values(ds: xr.Dataset, variable: str) -> xr.Dataset:
     def count(block: xr.Dataset) -> xr.Dataset:
         usable, lost = with_value(block, variable), lost_to_singularity(block, variable)
+        usable = usable & (block[variable] < math.inf)  # A caveat names the others.
         counts = {"trials": usable, "singular": lost, "total": block[variable].where(usable)}
         return xr.Dataset(counts).sum("seed")
 

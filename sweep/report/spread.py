@@ -11,6 +11,7 @@ from sweep.report.drawing import (
     Style,
     include,
     mark_all_singular,
+    mark_on_edge,
     once,
     one_panel,
     positive,
@@ -25,6 +26,8 @@ from sweep.statistics.trials import load, require_per_trial
 
 HEIGHTS = ("middle", "middle_lower", "middle_upper", "bottom", "top")
 WIDE_LABEL = "wide brackets: the truth lies in here"
+OPEN_LABEL = "no finite upper end"
+OPEN_FACTOR = 3.0  # by which a band without an upper end is drawn beyond what is finite
 _BAND = (0.05, 0.95)
 
 Series = tuple[xr.Dataset, str, Style]
@@ -66,19 +69,30 @@ def draw_curves(ax: Axes, curves: Iterable[Series]) -> list[Series]:
         [dim] = whole.middle.dims
         whole = whole.isel({dim: np.flatnonzero(whole.trials + whole.singular)}).sortby("x")
         part = whole.isel({dim: (whole.middle_upper > 0).values & np.isfinite(whole.middle.values)})
-        if part.sizes[dim] or whole.singular.any():
+        infinite = whole.x.values[np.isinf(whole.middle.values)]
+        if part.sizes[dim] or whole.singular.any() or len(infinite):
             _draw_median(
                 ax, part, with_support(label, whole.trials, int(whole.singular.sum())), style
             )
         if part.sizes[dim]:
             drawn.append((part, label, style))
         mark_all_singular(ax, whole.x.values[whole.trials.values == 0], style["color"])
+        arrow = {"color": style["color"], "marker": "^"}
+        mark_on_edge(ax, infinite, 1, "on the upper edge: infinite", arrow)
     for part, _, _ in drawn:
         _mark(ax, part, part.singular > 0, "some are singular", marker="x")
         _mark(ax, part, part.unreliable, "estimate not reliable", marker="o", markersize=9)
+        ends = part.assign(middle=band_top(part))
+        _mark(ax, ends, part.top == np.inf, OPEN_LABEL, marker="^")
         draw_open_medians(ax, ax.vlines, part.x.values, part)
         include(ax, y=room_below(part.middle_lower.values, part.middle_upper.values))
     return drawn
+
+
+def band_top(part: xr.Dataset) -> xr.DataArray:
+    """`top`, or a stand-in where it is infinite: matplotlib would draw no band at all."""
+    finite = part.middle_upper.where(part.middle_upper < np.inf, part.middle)
+    return part.top.where(part.top < np.inf, OPEN_FACTOR * finite)
 
 
 def room_below(lower: np.ndarray, upper: np.ndarray) -> list[float]:
@@ -89,12 +103,15 @@ def room_below(lower: np.ndarray, upper: np.ndarray) -> list[float]:
 def draw_open_medians(ax: Axes, bars: Callable, places: np.ndarray, part: xr.Dataset) -> None:
     """A bar from the median of the lower ends to that of the upper, where these are far apart."""
     if (wide := is_wide(part.middle_lower, part.middle_upper).values).any():
-        ends = part.middle_lower.values[wide], part.middle_upper.values[wide]
+        ends = (
+            part.middle_lower.values[wide],
+            np.fmin(part.middle_upper, band_top(part)).values[wide],
+        )
         bars(places[wide], *ends, color="black", linewidth=2, zorder=2, label=once(ax, WIDE_LABEL))
 
 
 def _draw_median(ax: Axes, part: xr.Dataset, label: str, style: Style) -> None:
-    x, band = part.x.values, (part.bottom.values, part.top.values)
+    x, band = part.x.values, (part.bottom.values, band_top(part).values)
     ax.plot(x, positive(part.middle), label=label, markersize=4, lw=1.2, zorder=3, **style)
     if len(x) > 1:
         ax.fill_between(x, *band, color=style["color"], alpha=0.2, linewidth=0)

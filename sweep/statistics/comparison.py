@@ -12,14 +12,15 @@ import xarray as xr
 from sweep.schema.axes import names_indices
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import ROUNDING_MARGIN
+from sweep.schema.quantities import DerivedTable, is_replaceable, unless_replaced
 from sweep.statistics.brackets import bracket, is_wide
 from sweep.statistics.estimates import over_seeds, quantile
-from sweep.statistics.findings import LABELS, cell_rows
+from sweep.statistics.findings import BEST_FIT, BEST_M, LABELS, cell_rows
 from sweep.statistics.reliability import with_reliability
 from sweep.statistics.trials import load, lost_to_singularity, reduce_seeds, with_value
 
 # The errors, those that say most about a set of nodes first.
-ERROR_NAMES = {
+_ERROR_NAMES = {
     "worst_case_error": "worst-case L2 error",
     "worst_case_integration_error": "worst-case integration error",
     "l2_error": "L2 error",
@@ -30,14 +31,24 @@ ERROR_NAMES = {
     "noise_gain": "L2 error from unit noise",
     "integration_noise_gain": "integration error from unit noise",
 }
-# The other methods on the same nodes, for each error of least squares.
-BASELINES = {
-    "worst_case_error": {"optimal_error": "the optimal method"},
-    "worst_case_integration_error": {
-        "own_weights_error": "the nodes' own rule",
-        "optimal_integration_error": "optimal weights",
-    },
+_REPLACEABLE_NAMES = {
+    BEST_FIT: "worst-case L2 error at the best m",
+    "uniform_error": "worst-case uniform error",
+    "average_case_error": "average-case L2 error",
+    "lebesgue_constant": "Lebesgue constant",  # No error, but the less the better too.
 }
+ERROR_NAMES = DerivedTable(lambda: _ERROR_NAMES | unless_replaced(_REPLACEABLE_NAMES), _ERROR_NAMES)
+# The other methods on the same nodes, for each error of least squares.
+BASELINES = DerivedTable(
+    lambda: {
+        "worst_case_error": unless_replaced({BEST_FIT: "the fit with the best m"})
+        | {"optimal_error": "the optimal method"},
+        "worst_case_integration_error": {
+            "own_weights_error": "the nodes' own rule",
+            "optimal_integration_error": "optimal weights",
+        },
+    }
+)
 # What no fit with the same m basis functions can beat.
 FLOORS = {"worst_case_error": ("sigma", "σ"), "l2_error": ("truncation_error", "truncation error")}
 
@@ -75,6 +86,10 @@ class Ranking:
     def other_sizes(self) -> list[Row]:
         """The best node type at its other values of m."""
         return [row for row in self.rows[1:] if row["nodes"] == self.best["nodes"]]
+
+
+def has_best_m(ds: xr.Dataset) -> bool:
+    return BEST_M in ds and is_replaceable(BEST_M)
 
 
 def medians(

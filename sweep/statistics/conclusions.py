@@ -17,16 +17,19 @@ from sweep.statistics.comparison import (
     Ranking,
     Row,
     at_largest_n,
+    has_best_m,
     median_rows,
     medians,
     rankings,
     with_sizes,
 )
 from sweep.statistics.deterministic import is_deterministic
-from sweep.statistics.findings import LABELS, cell_rows
+from sweep.statistics.findings import BEST_FIT, BEST_M, LABELS, cell_rows
 from sweep.statistics.oversampling import crossings
 from sweep.statistics.phrases import (
     cell_text,
+    count_text,
+    is_singular,
     listed,
     median_text,
     place_text,
@@ -59,8 +62,9 @@ class Conclusions:
 
     @cached_property
     def main_error(self) -> str | None:
-        """The error by which the cells are ranked."""
-        return next((v for v in ERROR_NAMES if v in self._ds and len(self.rows(v))), None)
+        """The error by which the cells are ranked. That of the best m is not of a cell's m."""
+        names = (name for name in ERROR_NAMES if name in self._ds and name != BEST_FIT)
+        return next((name for name in names if len(self.rows(name))), None)
 
     @cached_property
     def rankings(self) -> list[Ranking]:
@@ -84,7 +88,7 @@ class Conclusions:
         for variable, baselines in BASELINES.items():
             if variable in self._ds and any(name in self._ds for name in baselines):
                 sentences += self._on_baselines(variable)
-        return sentences
+        return sentences + (self._on_best_m() if has_best_m(self._ds) else [])
 
     def on_failures(self) -> list[str]:
         """The range of each probability over the cells."""
@@ -140,6 +144,19 @@ class Conclusions:
         own_rule = [_OWN_RULE] if sentences and "own_weights_error" in baselines else []
         return self._few(sentences, "d, s and node type") + own_rule
 
+    def _on_best_m(self) -> list[str]:
+        """At the largest n, for each node type."""
+        rows = self.rows(BEST_FIT).assign(best_m=self.rows(BEST_M)["estimate"])
+        rows = rows.sort_values(["n", "estimate_upper"], ascending=[False, True])
+        place = [axis for axis in ("space", "d", "s") if axis in rows]
+        sentences = [
+            f"At {place_text(row, [*place, 'n'])}, the best m on {label_text(row['nodes'])} is "
+            f"{count_text(row['best_m'])}{' in the median' * (row['trials'] > 1)}, with the "
+            f"worst-case L2 error {median_text(row)}."
+            for row in rows.drop_duplicates([*place, "nodes"]).sort_index().to_dict("records")
+        ]
+        return self._few(sentences, "d, s and node type")
+
     def _few(self, sentences: list[str], axes: str) -> list[str]:
         if len(sentences) <= _MOST_SENTENCES:
             return sentences
@@ -154,6 +171,8 @@ def _ranking_sentence(ranking: Ranking, variable: str) -> str:
     others = [*ranking.rivals, *ranking.other_sizes]
     if math.isinf(best["estimate"]):
         cells = listed([cell_text(row) for row in ranking.rows])
+        if not all(map(is_singular, ranking.rows)):
+            return f"{at}, the {name} is infinite in every cell: {cells}."
         return f"{at}, half or more of the trials are singular in every cell: {cells}."
     value = median_text(best)
     floor, floor_name = FLOORS.get(variable, ("", ""))
@@ -198,7 +217,7 @@ def _ratio_sentence(ratio: Row, method: str, value: Row) -> str:
     """The ratio is taken trial by trial, so it can decide where the two medians cannot."""
     other = f"{method} ({median_text(value, interval=False)})"
     if math.isinf(ratio["estimate"]):
-        return f"No fit is needed for {other}."
+        return f"The same nodes still serve {other}."
     verdict = "tied with"
     if ratio["low"] > 1 or ratio["high"] < 1:
         verdict = "worse than" if ratio["low"] > 1 else "better than"

@@ -194,8 +194,8 @@ def mean(samples: np.ndarray, alpha: float) -> Triple:
     """The mean with Student's interval."""
     centre, error, count = mean_and_error(samples)
     reach = np.where(count > 1, stats.t.isf(alpha / 2, count - 1) * error, np.inf)
-    with np.errstate(invalid="ignore"):
-        return centre, centre - reach, centre + reach
+    reach = np.where(np.isinf(centre), 0, reach)  # One infinite sample settles the mean.
+    return centre, centre - reach, centre + reach
 
 
 def quantile(share: float, samples: np.ndarray, alpha: float, interpolate: bool = True) -> Triple:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from sweep.schema.checkpoints import demanded_events
 from sweep.schema.events import EVENTS, Event, named_event
+from sweep.schema.quantities import asked_quantities, is_namesake, unless_replaced
 from sweep.schema.variables import BRACKETS, CELL_AXES, QUANTITY_VARIABLES
 from sweep.statistics import theory
 from sweep.statistics.estimates import summary
@@ -19,6 +20,9 @@ from sweep.statistics.trials import require, require_seeds
 
 LABELS = (*CELL_AXES, "function")
 TARGETS = (1e-2, 1e-3)
+BEST_FIT, BEST_M = "best_fit_error", "best_fit_m"
+# Brackets have a rate and other variables have none, but for these.
+_HAS_RATE = {"average_case_error": True, "lebesgue_constant": False}
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,9 @@ def findings(
 
 
 def asked_for(ds: xr.Dataset) -> xr.Dataset:
-    """`ds` without the quantities that none of its specs measured."""
+    """`ds` without the quantities that none of its specs measured, or only a namesake of."""
     require_seeds(ds)
-    asked = {name for spec in ds.attrs.get("specs", ()) for name in spec["measure"]["quantities"]}
+    asked = {name for name in asked_quantities(ds.attrs) if not is_namesake(ds.attrs, name)}
     unasked = [v for name, names in QUANTITY_VARIABLES.items() if name not in asked for v in names]
     return ds.drop_vars(unasked, errors="ignore")
 
@@ -76,13 +80,15 @@ def events_to_show(
 
 
 def _errors() -> list[str]:
-    """The variables that have a rate: each bracket of the catalogue, and a function's errors."""
-    return [*(names[0] for names in BRACKETS.values()), "l2_error", "integration_error"]
+    """The variables that have a rate: those of the catalogue, and a function's errors."""
+    has_rate = {lower: True for lower, _ in BRACKETS.values()} | unless_replaced(_HAS_RATE)
+    return [*filter(has_rate.get, has_rate), "l2_error", "integration_error"]
 
 
 def _summaries(ds: xr.Dataset, quantiles: Sequence[float], confidence: float) -> Iterator[Finding]:
-    others = [v for key, names in QUANTITY_VARIABLES.items() if key not in BRACKETS for v in names]
-    for name in (*_errors(), "aliasing_error", *others):
+    uppers = {upper for _, upper in BRACKETS.values()}
+    others = [v for names in QUANTITY_VARIABLES.values() for v in names if v not in uppers]
+    for name in dict.fromkeys([*_errors(), "aliasing_error", *others]):
         if name in ds:
             rows = cell_rows(with_reliability(summary(ds, name, quantiles, confidence), ds))
             yield Finding(f"{name} over seeds", name, rows)

@@ -21,6 +21,16 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def count_text(value: float) -> str:
+    """A statistic of whole numbers, with all their digits."""
+    return f"{value:.1f}".removesuffix(".0")
+
+
+def is_singular(row: Row) -> bool:
+    """Whether singular trials make a row of `medians` infinite. A supremum may be so by itself."""
+    return math.isinf(row["estimate"]) and 2 * row.get("singular", 0) >= row.get("trials", 1)
+
+
 def median_text(row: Row, interval: bool = True, digits: int = 4) -> str:
     """A row of `medians`: both ends of a wide bracket, and the interval where it says more."""
 
@@ -28,7 +38,7 @@ def median_text(row: Row, interval: bool = True, digits: int = 4) -> str:
         return f"{value:#.{digits}g}".removesuffix(".") if value else "0"
 
     if math.isinf(row["estimate"]):
-        return "singular"
+        return "singular" if is_singular(row) else "inf"
     ends = [row["estimate"], row["estimate_upper"]]
     shown = list(map(number, ends if is_wide(*ends) else ends[:1]))
     text = " to ".join(shown)

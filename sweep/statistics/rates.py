@@ -195,6 +195,8 @@ def _fit(
     narrow: float,
 ) -> _Fit:
     """One curve. The arrays run along n, and are those of `_log_means`."""
+    if np.isposinf(centre).any():  # An infinite error has no rate, however narrow its bracket.
+        return _Fit(np.nan, np.nan, np.nan, 0, 0, 0)
     usable = np.flatnonzero((trials > 0) & (n > 1))
     # Several n can give the same lattice, which is still one point.
     points = usable[np.unique(n[usable], return_index=True)[1]]

@@ -2,15 +2,17 @@
 
 import csv
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from sweep.files import replacing
+from sweep.schema.quantities import is_replaceable
 from sweep.statistics.brackets import STANDARD_ERRORS, WIDE, is_wide
-from sweep.statistics.findings import LABELS, Finding
+from sweep.statistics.findings import BEST_M, LABELS, Finding
+from sweep.statistics.phrases import count_text
 from sweep.text import label_text
 
 _COUNTS = (
@@ -52,9 +54,10 @@ def readable(finding: Finding) -> tuple[str, pd.DataFrame]:
     cells = next(iter(groups.values()))
     shared = [label for label in labels if cells[label].nunique() == 1]
     table = {label: list(map(label_text, cells[label])) for label in labels if label not in shared}
+    number = count_text if finding.quantity == BEST_M and is_replaceable(BEST_M) else _number
     for statistic, group in groups.items():
         bare = statistic == "max"
-        table[str(statistic)] = [_interval(row, bare) for row in group.to_dict("records")]
+        table[str(statistic)] = [_interval(row, bare, number) for row in group.to_dict("records")]
     if "m" in cells:
         table["m"] = ["-" if math.isnan(m) else f"{m:.0f}" for m in cells["m"]]
     for name in (*_COUNTS, *_FLAGS):
@@ -107,18 +110,18 @@ def _yes_or_no(value: object) -> str:
     return "yes" if value == 1 else "no"
 
 
-def _interval(row: Mapping[Any, Any], bare: bool) -> str:
+def _interval(row: Mapping[Any, Any], bare: bool, number: Callable[[float], str]) -> str:
     estimate, low, high = row["estimate"], row["low"], row["high"]
     unbounded = not (math.isfinite(low) or math.isfinite(high))
-    ends = f"[{_number(low)}, {_number(high)}]"
+    ends = f"[{number(low)}, {number(high)}]"
     if math.isnan(estimate):
         has_low = math.isfinite(low) and low != _LEAST_VALUES.get(row["statistic"])
         if has_low:
-            return ends if math.isfinite(high) else f"> {_number(low)}"
-        return f"≤ {_number(high)}" if math.isfinite(high) else "-"
-    text = _number(estimate)
+            return ends if math.isfinite(high) else f"> {number(low)}"
+        return f"≤ {number(high)}" if math.isfinite(high) else "-"
+    text = number(estimate)
     readings = row.get("estimate_lower", estimate), row.get("estimate_upper", estimate)
     if is_wide(*readings):
-        text = " to ".join(map(_number, readings))
+        text = " to ".join(map(number, readings))
         bare = bare or readings == (low, high)
     return text if bare or low == high or unbounded else f"{text} {ends}"

@@ -1,6 +1,5 @@
 """The results that a run ends with: one table of its cells, and what follows from it."""
 
-import math
 import re
 import textwrap
 from collections.abc import Mapping
@@ -16,12 +15,18 @@ from sweep.schema.checkpoints import SeedTarget, miss_probability
 from sweep.schema.events import EVENTS, Event, named_event
 from sweep.schema.variables import BRACKETS, CELL_AXES, QUANTITY_VARIABLES, Status
 from sweep.statistics.brackets import is_wide, with_ends
-from sweep.statistics.comparison import Row, cut_along_axes, with_sizes
+from sweep.statistics.comparison import Row, cut_along_axes, has_best_m, with_sizes
 from sweep.statistics.conclusions import CONFIDENCE, Conclusions
 from sweep.statistics.deterministic import is_deterministic
 from sweep.statistics.failures import clopper_pearson, count_by_cause
-from sweep.statistics.findings import TARGETS, cell_rows
-from sweep.statistics.phrases import place_text, probability_name, probability_text
+from sweep.statistics.findings import BEST_M, TARGETS, cell_rows
+from sweep.statistics.phrases import (
+    count_text,
+    is_singular,
+    place_text,
+    probability_name,
+    probability_text,
+)
 from sweep.statistics.stopping import is_precise
 from sweep.statistics.trials import independent, reduce_seeds
 from sweep.text import counted, label_text, table_lines
@@ -58,6 +63,9 @@ def answer_lines(binding: Binding, used: int, most_values: int) -> list[str]:
     conclusions = Conclusions(ds, probabilities, confidence)
     cells = cell_rows(with_sizes(reduce_seeds(ds, [], _finished), ds))
     medians = _median_columns(binding, conclusions)
+    if has_best_m(ds):
+        rows = conclusions.rows(BEST_M)
+        medians[BEST_M] = _column(rows, list(map(count_text, rows["estimate"])))
     columns = {}
     if BRACKETS.keys() & plan.quantities.keys() or any(e.is_about_error for e in events):
         columns["sigma"] = _column(cells, [f"{sigma:.3e}" for sigma in cells["sigma"]])
@@ -152,7 +160,7 @@ def _median_columns(binding: Binding, conclusions: Conclusions) -> dict[str, Col
 
 def _median(row: Row) -> str:
     lower, upper = row["estimate"], row["estimate_upper"]
-    if math.isinf(lower) and row["singular"]:
+    if is_singular(row):
         return "singular"
     text = f"{lower:.2e} to {upper:.2e}" if is_wide(lower, upper) and lower >= 0 else f"{lower:.3e}"
     return f"{text} (unreliable)" if row.get("unreliable") else text
