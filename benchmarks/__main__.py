@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from benchmarks import (
     baselines,
+    best_fit,
     brackets,
     driver,
     growth,
@@ -36,6 +37,7 @@ TABLES = {
     "slots": lambda: [("A large cluster", "Measured"), *slots.run()],
     "syncing": lambda: [("Run", "Time in fsync"), *syncing.run()],
     "baselines": baselines.table,
+    "best-fit": best_fit.table,
     "spaces": spaces.table,
     "cloud": spaces.cloud,
     "planner": planner.table,

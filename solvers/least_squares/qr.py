@@ -1,6 +1,7 @@
 """One least-squares matrix, held whole and factored by QR. Accurate however ill-conditioned."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from solvers import costs
@@ -24,6 +25,11 @@ def qr_work(span: Eigenfunctions, n: int) -> Work:
     m = span.symmetric.size
     products = m * m * (2 * n + 60 * m) * costs.MULTIPLY_ADD
     return Work(200 * costs.CALL + 3 * n * m * costs.ELEMENT + products, m * (8 * n + 150 * m))
+
+
+def solve_accuracy(n: int, condition: ArrayLike) -> Array:
+    """`Factored.accuracy`, from the condition number of L in the Frobenius norm."""
+    return 1e-13 + (4 + np.sqrt(n) / 2) * EPSILON * np.asarray(condition)
 
 
 def _qr_in_place(matrix: Array) -> tuple[Array, Array]:
@@ -83,7 +89,7 @@ class Factored:
     def accuracy(self) -> float:
         """A bound on the relative rounding error of a product with L^+."""
         condition = np.linalg.norm(self.t) * np.linalg.norm(self._triangle)
-        return float(1e-13 + (4 + np.sqrt(self.n) / 2) * EPSILON * condition)
+        return float(solve_accuracy(self.n, condition))
 
     def solve(self, samples: Array) -> Array:
         """L^+ y. Unlike a product with T, substitution is backward stable."""

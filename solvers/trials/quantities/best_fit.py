@@ -1,48 +1,48 @@
 """The m with the least worst-case L2 error on a trial's nodes, and that error."""
 
-import math
+from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
-from solvers.errors import SingularError
-from solvers.least_squares.problem import Problem
-from solvers.nodes.base import Nodes
+from solvers.costs import Work
 from solvers.numerics.arrays import Array
-from solvers.spaces.space import with_indices
+from solvers.spaces.space import Space, with_indices
 from solvers.spaces.tensor import spectral_of
-from solvers.spectral.space import Spectral
 from solvers.trials.batch import TrialBatch
-from solvers.trials.quantities.base import Quantity
-from solvers.worst_case import engine
-from solvers.worst_case.error_operator import ErrorOperator
-from solvers.worst_case.methods import LeastSquares
+from solvers.trials.cell import Cell
+from solvers.trials.quantities.base import Refined
+from solvers.worst_case.best_fit import search
+from solvers.worst_case.best_fit.columns import Columns
 
 
-class BestFit(Quantity):
+class BestFit(Refined):
     name = "best_fit"
     variables = {
         "best_fit_error": "least worst-case L2 error of any m, lower end",
         "best_fit_error_upper": "least worst-case L2 error of any m, upper end",
         "best_fit_m": "m with the least worst-case L2 error",
     }
-    bracket = may_be_nan = True
-    depends_on_fit = depends_on_m = False
+    may_be_nan = True
+    depends_on_fit = depends_on_m = integrates = False
 
     def compute(self, batch: TrialBatch) -> Array:
-        spaces = [spectral_of(with_indices(space, None)) for space in batch.spaces]
+        spaces = [with_indices(space, None) for space in batch.spaces]
+        best = partial(
+            search.best_fits, list(map(spectral_of, spaces)), partial(_columns, spaces[0])
+        )
         trials = map(batch.cells[0].for_fit(batch.nodes).trial, range(len(batch)))
-        return np.array([[_best(s, nodes, batch.tolerance) for s in spaces] for nodes in trials])
+        return np.array([list(best(nodes, batch.tolerance, batch.threads)) for nodes in trials])
+
+    def cost_at(self, cells: Sequence[Cell], tolerance: float) -> Work:
+        works = []
+        for cell in cells:
+            space = spectral_of(with_indices(cell.space, None))
+            lattice = cell.on_lattice and space.lattices is not None
+            works.append(search.price(space, cell.n_nodes, tolerance, lattice))
+        return Work(sum(work.seconds for work in works), max(work.bytes for work in works))
 
 
-def _best(space: Spectral, nodes: Nodes, tolerance: float) -> tuple[float, float, float]:
-    found = []
-    for m in range(1, len(nodes.points) + 1):
-        if space.usable_size(m) == m and space.reaches(m + 1):
-            try:
-                fit = LeastSquares(Problem(space.span(m), nodes))
-            except SingularError:
-                break
-            found.append((*engine.bracket(ErrorOperator(space, fit), tolerance), m))
-    if not found:
-        return math.nan, math.nan, math.nan
-    return min(found)[0], *min(each[1:] for each in found)
+@lru_cache(maxsize=16)
+def _columns(space: Space, m: int) -> Columns:
+    return Columns(space.span(m), space.ordering.nested(m) if space.is_product else np.arange(m))
