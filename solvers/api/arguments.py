@@ -48,11 +48,11 @@ def error_bounds(ends: Callable[[Array], Array], points: ArrayLike, space: Space
 
     def upper(checked: Array) -> Array:
         found = ends(checked)
-        low, high = found[:, found[1] < math.inf]
-        slack = np.max((high - low) / np.maximum(high, math.sqrt(spectral.tail(span))), initial=0)
+        low, high = found[:, found[1] < math.inf] ** 2
+        slack = np.max((high - low) / np.maximum(high, spectral.tail(span)), initial=0) / 2
         if slack > _LOOSE:
             warnings.warn(
-                f"These error bounds hold, but up to {slack:.1%} of one may be slack, since "
+                f"These error bounds hold, but {slack:.1%} of one or more may be slack, since "
                 "rounding or the cost limits the computation.",
                 stacklevel=5,
             )

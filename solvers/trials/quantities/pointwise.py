@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solvers.bases.capabilities import Angular, Unbounded
+from solvers.bases.capabilities import Angular, Local, Unbounded
 from solvers.costs import Work
 from solvers.least_squares.qr import fits_in_memory, qr_work
 from solvers.nodes.base import unweighted_guarantee
@@ -127,6 +127,8 @@ def _with_supremum(first: Work, cell: Cell, point_seconds: float, more: float = 
     points = (
         20 * cell.m * 6.0 ** (_axes(cell) - 1) * more / (cell.n_nodes if cell.on_lattice else 1)
     )
+    if cell.space.system.offering(Local):  # their defects are of the first order
+        points *= 3.0 ** (_axes(cell) + 1)
     work = suprema.supremum_work(point_seconds, points)
     return Work(first.seconds + work.seconds, first.bytes + work.bytes)
 

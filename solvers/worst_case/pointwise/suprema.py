@@ -24,7 +24,7 @@ from solvers.worst_case.pointwise.errors import PointErrors, error_seconds
 from solvers.worst_case.pointwise.maximum import TRIAL_SHARE, Maximum, Objective
 
 _PROOF_SECONDS, _SEARCH_SHARE = 4.0, 0.25
-_LEAST_POINTS, _MOST_SECONDS = 2**16, 120.0  # a large fit gets the time for so many, up to this
+_LEAST_POINTS, _MOST_SECONDS = 2**18, 120.0  # a large fit gets the time for so many, up to this
 _HOPELESS = 10  # times the budget: a proof that needs more is given up early
 _CALL_SECONDS = 200 * costs.CALL  # of one evaluation, however few its points
 _CUSP_SECONDS = 50 * costs.ELEMENT  # for one box and one node
