@@ -12,6 +12,14 @@ from pathlib import Path
 from sweep.errors import InputError
 
 
+def check_output(path: Path) -> None:
+    """Raise InputError before long work whose result could not be written there."""
+    if path.is_dir():
+        raise InputError(f"Cannot write {path}: it is a folder")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A draft to write, with the suffix of `path`, which it replaces if the block succeeds.

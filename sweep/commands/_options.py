@@ -48,3 +48,9 @@ Target = Annotated[
         show_default="0.01 and 0.001",
     ),
 ]
+
+
+def beside_store(store: str, suffix: str) -> Path:
+    """The default name of a file that is made from a store; for a URL, in the working folder."""
+    beside = Path(Path(store).name) if "://" in store else Path(store).expanduser().resolve()
+    return beside.with_name(beside.name.removesuffix(".zarr") + suffix)

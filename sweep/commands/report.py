@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.commands._options import Above, OnlyEvent, StoreArgument, Target
+from sweep.commands._options import Above, OnlyEvent, StoreArgument, Target, beside_store
 
 
 def command(
@@ -28,9 +28,7 @@ def command(
     """Write the findings, figures and tables of a store as one HTML file that works offline."""
     from sweep.report import write_report
 
-    if output is None:
-        beside = Path(Path(store).name) if "://" in store else Path(store).expanduser().resolve()
-        output = beside.with_name(beside.name.removesuffix(".zarr") + ".html")
+    output = output or beside_store(store, ".html")
     write_report(
         store,
         output,

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.errors import InputError
-from sweep.files import replacing
+from sweep.files import check_output, replacing
 from sweep.report.caveats import status_counts, worst_cell
 from sweep.report.markup import document, element, table
 from sweep.report.opening import findings_section, methods_tables
@@ -53,9 +53,10 @@ _NOTES = {
     "Node types": "At the largest n that two node types have reached: the median of the trials "
     "that are not singular, and their middle 90 %.",
     "Oversampling": "The error against the ratio n/m of nodes to basis functions. The lowest point "
-    "of a curve is at its best m.",
-    "Other methods": "Least squares beside the best method on the same nodes, and beside the "
-    "cubature rule that comes with them. A ratio above 1 means that least squares is worse.",
+    "of a curve is at the best of the sweep's values of m.",
+    "Other methods": "Least squares beside the best m and the best method on the same nodes, and "
+    "beside the cubature rule that comes with them. A ratio above 1 means that least squares is "
+    "worse.",
     "Failure probabilities": "A singular trial counts as a failure, and is marked. Intervals are "
     "at 95 %. The theorems allow the probability under 'theory' where their assumptions apply; "
     "'concentration' is their bound at the cell's own m.",
@@ -118,11 +119,7 @@ def write_report(
     targets = np.ravel(target).tolist() or TARGETS
     for probability in targets:
         check_target(probability)
-    file = Path(output).expanduser()
-    if file.is_dir():
-        raise InputError(f"Cannot write {file}: it is a folder")
-    if not file.parent.is_dir():
-        raise InputError(f"Cannot write {file}: there is no folder {file.parent}")
+    check_output(file := Path(output).expanduser())
     ds = asked_for(read_dataset(store))
     events = events_to_show(ds, np.ravel(above).tolist(), event)
     found = messages(store)

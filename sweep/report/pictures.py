@@ -3,6 +3,8 @@
 import io
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +21,21 @@ from sweep.statistics.phrases import place_text
 
 # Journals refuse the Type 3 fonts that matplotlib embeds by default.
 _STYLE: dict[Any, Any] = {"font.size": 8, "text.usetex": False, "pdf.fonttype": 42}
+
+
+@contextmanager
+def paper_style() -> Iterator[None]:
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # of a user's label
+        yield
+
+
+def write_figure(figure: Figure, path: Path, **options: Any) -> None:
+    """In the format that the suffix names."""
+    data = io.BytesIO()  # On a full disk, matplotlib's own writing ends in an AttributeError.
+    figure.savefig(data, format=path.suffix[1:].lower(), **options)
+    with replacing(path) as draft:
+        draft.write_bytes(data.getvalue())
 
 
 class Pictures:
@@ -48,8 +65,7 @@ class Pictures:
         return html + "".join(self._row(gallery, row) for row in rows)
 
     def _row(self, gallery: Gallery, panels: list[Labels]) -> str:
-        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # of a user's label
+        with paper_style():
             figure = panel_row(gallery.draw, self._ds, panels, **gallery.options)
             html = image(figure, f"{gallery.title}: {'; '.join(map(place_text, panels))}")
             if self._folder:
@@ -65,8 +81,5 @@ class Pictures:
             count += 1
             name = f"{stem}-{count}.pdf"
         self._names.add(name)
-        pdf = io.BytesIO()  # On a full disk, matplotlib's own writing ends in an AttributeError.
-        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        with replacing(folder / name) as draft:
-            draft.write_bytes(pdf.getvalue())
+        write_figure(figure, folder / name, metadata={"CreationDate": None})
         return name

@@ -7,26 +7,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from solvers.nodes.catalogue import NODE_TYPES
-from solvers.spaces.points import log_damping
-from solvers.theory.m_rules import parse_m_rule
-from solvers.trials.cell import Cell, make_cell
 from solvers.trials.run import trial_rule
 from sweep.errors import InputError
 from sweep.files import replacing
 from sweep.inputs.node_files import NodeFile, write_node_file
-from sweep.inputs.records import class_differences, class_records
-from sweep.inputs.sources import reload_m_rule, reload_nodes
-from sweep.inputs.spaces import reload_space
-from sweep.results.reading import open_store, read_dataset
-from sweep.schema.axes import cell_axes
+from sweep.results.stored_trial import (
+    fit_weights,
+    labels_in,
+    read_trials,
+    rebuilt_cell,
+    stored_label,
+)
 from sweep.schema.spaces import spaces_of
-from sweep.schema.variables import BRACKETS, Status
-from sweep.spec.model import AXIS_READERS
+from sweep.schema.variables import BRACKETS, QUANTITY_VARIABLES, Status
 from sweep.spec.seeds import LARGEST_SEED
-from sweep.spec.values import choice, label_meant, whole
+from sweep.spec.values import choice, whole
 from sweep.statistics.brackets import bracket, has_bracket, is_wide
-from sweep.text import counted, label_text, labels_text
+from sweep.text import counted, labels_text
 
 # What a seed can be best at. The first that was measured is the default.
 _CRITERIA = (
@@ -49,14 +46,11 @@ def export_rule(
     """Write the rule of the trial with the `given` labels. Returns what to tell the user."""
     if output.suffix.lower() not in (".csv", ".npy"):
         raise InputError(f"--output {output}: the name must end in .csv or .npy")
-    axes = cell_axes(open_store(store))  # Refuses a store without trials.
-    dataset = read_dataset(store)
-    if not dataset.status.size:
-        raise InputError(f"{store} holds no trial yet; run its spec first")
+    dataset = read_trials(store)
     try:
         if given["space"] is not None:
             choice(given["space"], spaces_of(dataset.attrs), "--space")
-        labels = {axis: _label(dataset, axis, given[axis]) for axis in axes}
+        labels = {axis: _label(dataset, axis, given[axis]) for axis in map(str, dataset.m.dims)}
         trials = dataset.sel(labels)
         if seed is None or seed.lower() == "best":
             chosen, why = _best_seed(trials, by, given["function"])
@@ -64,12 +58,9 @@ def export_rule(
             chosen, why = _stored_seed(trials, whole(seed, 0, LARGEST_SEED)), ""
     except ValueError as error:
         raise InputError(str(error)) from None
-    cell = _rebuild(dataset.attrs, labels, store)
+    cell = rebuilt_cell(dataset.attrs, labels, store)
     points, weights = trial_rule(cell, chosen)
-    scales = cell.draw([chosen]).trial(0).scales
-    if scales is not None and (logarithms := log_damping(cell.space.system, points)) is not None:
-        scales = scales * np.exp(logarithms)
-    nodes = NodeFile(points, weights, None if scales is None else scales**2)
+    nodes = NodeFile(points, weights, fit_weights(cell, cell.draw([chosen]).trial(0)))
     with replacing(output) as draft:
         columns = write_node_file(draft, nodes)
     return (
@@ -79,24 +70,12 @@ def export_rule(
 
 
 def _label(dataset: xr.Dataset, axis: str, text: str | None) -> Any:
-    stored, option = dataset[axis].values.tolist(), "--" + axis.replace("_", "-")
-    there_are = f"the store has {axis} = {', '.join(map(label_text, stored[:20]))}"
-    if text is None:
-        if len(stored) != 1:
-            raise InputError(f"{there_are}; choose one with {option}")
-        return stored[0]
-    printed = [label for label in stored if label_text(label) == text.strip()]
-    if len(printed) == 1:
-        return printed[0]
-    if axis in ("space", "nodes", "function"):
-        return choice(text, stored, option)
-    (wanted,) = AXIS_READERS[axis](text)
-    if axis == "s":
-        wanted = label_meant(wanted, stored)
-    for label in stored:
-        if label == wanted or (axis == "m_rule" and parse_m_rule(label) == parse_m_rule(wanted)):
-            return label
-    raise InputError(f"{option} {text}: {there_are}")
+    option = "--" + axis.replace("_", "-")
+    if text is not None:
+        return stored_label(dataset, axis, text, option)
+    if dataset.sizes[axis] != 1:
+        raise InputError(f"{labels_in(dataset, axis)}; choose one with {option}")
+    return dataset[axis].item()
 
 
 def _stored_seed(trials: xr.Dataset, seed: int) -> int:
@@ -114,16 +93,17 @@ def _best_seed(trials: xr.Dataset, by: str | None, function: str | None) -> tupl
         raise InputError("no trial of this cell is ok")
     if by is None and (ok.sum() == 1 or trials.deterministic.values):
         return int(trials.seed.values[ok][0]), ""
-    allowed = list(
-        dict.fromkeys([*_CRITERIA, *(end for ends in BRACKETS.values() for end in ends)])
-    )
+    errors = *BRACKETS.values(), QUANTITY_VARIABLES.get("average_case", ())
+    allowed = list(dict.fromkeys([*_CRITERIA, *(name for names in errors for name in names)]))
     for name in _CRITERIA if by is None else [choice(by, allowed, "--by")]:
         if name not in trials:
             continue
         if "function" in trials[name].dims:
             trials = trials.sel(function=_label(trials, "function", function))
         values = np.where(ok, trials[name].values, np.nan)
-        if not np.isnan(values).all():
+        if by is not None and np.isinf(values).any() and not np.isfinite(values).any():
+            raise InputError(f"{name} is infinite in this cell, so no seed is best; give --seed")
+        if np.isfinite(values).any():
             best = np.nanargmax(values) if name == _LARGER_IS_BETTER else np.nanargmin(values)
             why = f", the best by {name} = {values[best]:.6g}"
             return int(trials.seed.values[best]), why + _bracket_note(trials, name, int(best), ok)
@@ -145,21 +125,3 @@ def _bracket_note(trials: xr.Dataset, name: str, best: int, ok: np.ndarray) -> s
     if others:
         note += f" Wide brackets leave {counted(others, 'other seed')} that may be better."
     return note
-
-
-def _rebuild(attrs: Mapping[str, Any], labels: Mapping[str, Any], store: str) -> Cell:
-    spaces = spaces_of(attrs)
-    definition = spaces[labels.get("space") or next(iter(spaces))]
-    classes = class_records(basis=[definition["basis"]], nodes=[labels["nodes"]])
-    if changed := class_differences(attrs, {"classes": classes, "sources": {}}):
-        raise InputError(f"the trial cannot be drawn again: {'; '.join(changed.values())}")
-    sources, beside = attrs["sources"], Path(store).expanduser().parent
-    space = reload_space(definition, labels["d"], labels["s"], sources, beside)
-    rule = reload_m_rule(labels["m_rule"], sources.get(f"m_rule {labels['m_rule']}"), beside)
-    if (label := labels["nodes"]) in sources:
-        node_type = reload_nodes(label, sources[label], beside, space)
-    elif label in NODE_TYPES:
-        node_type = NODE_TYPES[label]
-    else:
-        raise InputError(f"the node type {label!r} is not registered in this process")
-    return make_cell(space, node_type, labels["n"], rule, attrs["delta"])

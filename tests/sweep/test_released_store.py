@@ -55,6 +55,25 @@ def test_it_opens_whole_and_extends(folder, client):
     assert_holds_every_bit(sweep.open("merged.zarr"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", ARCHIVES, indirect=True)
+def test_it_gains_the_newer_quantities_and_nothing_else(folder, client, capsys):
+    old = sweep.open("spec.zarr")
+    names = ["best_fit", "uniform", "lebesgue", "average_case"]
+    measure = read_toml(Path("spec.toml")).get("measure", {}) | {"tolerance": 0.05}
+    spec = spec_with(nodes="random") | {"measure": measure | {"quantities": names}}
+    new = sweep.run(spec, "spec.zarr", client)
+    for name, variable in old.data_vars.items():  # A solve that was repeated would show in seconds.
+        assert new[name].values.tobytes() == variable.values.tobytes(), name
+    gained = new.sel(nodes="random", m_rule="5")
+    assert (gained.best_fit_error <= gained.worst_case_error_upper).all()
+    assert (gained.worst_case_error <= gained.average_case_error).all()
+    assert (gained.average_case_error <= gained.uniform_error_upper).all()
+    assert (gained.lebesgue_constant >= 1).all() and new.attrs["format_version"] == 2
+    assert command(capsys, "check", "spec.zarr")[0] == 0
+    assert command(capsys, "show", "spec.zarr", "--select", "nodes=file:points.csv")[0] == 0
+
+
 def test_it_refuses_an_edited_function_or_node_file(folder, client):
     Path("model.py").write_text(Path("model.py").read_text().replace('"star"', '"sharp"'))
     Path("points.csv").write_text(Path("points.csv").read_text().replace("x,y", "y,x"))
