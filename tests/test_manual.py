@@ -102,6 +102,20 @@ def test_your_own_kernel(follow):
     assert found["worst_case_error"] <= exact <= found["worst_case_error_upper"]
 
 
+@pytest.mark.slow
+def test_the_best_m_and_the_errors_at_points(follow):
+    names = follow("docs/how-to/pointwise.md")
+    bound, found, residual = names["bound"], names["found"], names["residual"]
+    assert (names["gain"] > 0.999).all() and (abs(residual) <= bound).all()
+    assert 0.99 * found["uniform_error"] <= bound.max() <= found["uniform_error_upper"]
+    assert names["average"] == pytest.approx(np.sqrt(np.mean(bound**2)), rel=1e-3)
+    assert names["worst"].error == pytest.approx(np.sqrt(np.mean(residual**2)), rel=1e-3)
+    at_nodes, at_x = (np.exp(2j * np.pi * np.outer(names[k], range(-5, 6))) for k in ("nodes", "x"))
+    lebesgue = abs(at_x @ np.linalg.pinv(at_nodes)).sum(axis=1).max()
+    assert 0.99 * found["lebesgue_constant"] <= lebesgue <= found["lebesgue_constant_upper"]
+    assert Path("trial.png").exists() and Path("trial.pdf").read_bytes().startswith(b"%PDF")
+
+
 def test_the_quantity_of_the_architecture_page(follow):
     quantity = follow("docs/explanation/architecture.md")["WeightNorm"]()
     # On a lattice, least squares gives equal weights.
