@@ -46,7 +46,9 @@ def test_the_dataset_keeps_the_contract(store):
     assert ds.sigma.dims == ("d", "s", "n", "nodes", "m_rule")
     assert ds.status.flag_meanings == "pending ok failed skipped singular"
     assert ds.status.flag_values == [0, 1, 2, 3, 4]
-    assert set(ds.data_vars) == set(VARIABLES) and set(ds.coords) == set(COORDINATES) - {"space"}
+    assert set(ds.data_vars) == {name for name, v in VARIABLES.items() if "quantity" not in v.attrs}
+    assert "optimal_error" in ds and "uniform_error" not in ds
+    assert set(ds.coords) == set(COORDINATES) - {"space"}
     assert all(variable.attrs["long_name"] for variable in ds.variables.values())
     assert ds.attrs["specs"][0]["grid"]["n"] == [40, 90]
     assert (ds.basis, ds.norm, ds.delta) == ("fourier", "plain", 0.01)
@@ -58,7 +60,7 @@ def test_a_senseless_cell_is_skipped_with_its_reason_and_reads_nan(store):
     skipped = ds.sel(n=40, m_rule="50")
     assert count(skipped, Status.SKIPPED) == count(ds, Status.SKIPPED) == 20
     assert count(ds, Status.OK) == 60
-    for name in set(VARIABLES) - {"status", "theory_applies", "estimate_reliable"}:
+    for name in set(ds.data_vars) - {"status", "theory_applies", "estimate_reliable"}:
         assert skipped[name].isnull().all(), name
     (message,) = messages(store)
     assert (message.status, message.trials) == (Status.SKIPPED, 20)
