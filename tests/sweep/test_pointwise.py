@@ -34,6 +34,7 @@ def store(tmp_path_factory, client):
     return path
 
 
+@pytest.mark.slow
 def test_equispaced_nodes_have_the_known_values(tmp_path, client, capsys):
     np.savetxt(tmp_path / "three.csv", np.arange(3) / 3)
     spec = small_spec(NEWER, d=1, s=2, n=3, nodes=f"file:{tmp_path}/three.csv", m_rule=3, seeds=1)
@@ -96,6 +97,7 @@ def test_they_are_merged_checked_and_repaired(store, tmp_path, client, capsys):
 
 
 @pytest.mark.parametrize("draw", [error_curves, node_comparison, error_distribution])
+@pytest.mark.slow
 def test_figures_mark_what_is_infinite(store, draw):
     ds = sweep.open(store)
     ds = ds if draw is error_curves else ds.sel(n=8)

@@ -39,6 +39,7 @@ def test_it_draws_the_worst_trial_and_says_which(store, capsys):
 
 
 @pytest.mark.parametrize("suffix, start", [("pdf", b"%PDF"), ("SVG", b"<?xml")])
+@pytest.mark.slow
 def test_a_selection_and_a_format(store, tmp_path, capsys, suffix, start):
     file = tmp_path / f"x.{suffix}"
     selection = "--select", "space=Fourier", "n=2e1", "--select", "m-rule=5, seed=2"
@@ -49,6 +50,7 @@ def test_a_selection_and_a_format(store, tmp_path, capsys, suffix, start):
     assert file.read_bytes().startswith(start)
 
 
+@pytest.mark.slow
 def test_a_lazy_store_without_errors_goes_by_stability(store, monkeypatch):
     least = sweep.open(store).eig_min.where(lambda _: sweep.open(store).status == 1).min()
     monkeypatch.setattr(storage.dataset, "_LOADED_BYTES", 0)

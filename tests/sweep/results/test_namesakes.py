@@ -59,6 +59,7 @@ def test_its_values_are_kept_and_kept_apart(tmp_path, client, capsys, built_in, 
     assert files_of(built_in) == untouched
 
 
+@pytest.mark.slow
 def test_also_in_a_store_without_a_digest_of_the_class(tmp_path, client):
     store = tmp_path / "own.zarr"
     with own_quantities(quantity("lebesgue", LEBESGUE)):
