@@ -107,6 +107,7 @@ def test_the_best_m_and_the_errors_at_points(follow):
     names = follow("docs/how-to/pointwise.md")
     bound, found, residual = names["bound"], names["found"], names["residual"]
     assert (names["gain"] > 0.999).all() and (abs(residual) <= bound).all()
+    assert (names["power"] <= bound).all() and names["power"].max() > 0.1 * bound.max()
     assert 0.99 * found["uniform_error"] <= bound.max() <= found["uniform_error_upper"]
     assert names["average"] == pytest.approx(np.sqrt(np.mean(bound**2)), rel=1e-3)
     assert names["worst"].error == pytest.approx(np.sqrt(np.mean(residual**2)), rel=1e-3)

@@ -1,9 +1,7 @@
 """The errors of the fit at points: the largest, the mean square, and the Lebesgue constant."""
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Callable, Sequence
 
 from solvers.bases.capabilities import Angular, Local, Unbounded
 from solvers.costs import Work
@@ -34,7 +32,12 @@ class Uniform(Quantity):
     bracket = True
 
     def compute(self, batch: TrialBatch) -> Array:
-        return batch.shared(_uniform_and_average)[:, :, :2]
+        def measure(cell: Cell, aliasing: Aliasing) -> Bracket:
+            if _has_infinite_error(cell):
+                return _INFINITE
+            return suprema.uniform_error(aliasing, _domain(cell), batch.tolerance)
+
+        return _each_cell(batch, measure, 2)
 
     def cost(self, cells: Sequence[Cell]) -> Work:
         works = []
@@ -78,31 +81,24 @@ class AverageCase(Quantity):
     may_be_nan = True
 
     def compute(self, batch: TrialBatch) -> Array:
-        return batch.shared(_uniform_and_average)[:, :, 2:]
+        def measure(cell: Cell, aliasing: Aliasing) -> list[float]:
+            average = aliasing.average_case()
+            return [sum(average) / 2 if average.width <= batch.tolerance else math.nan]
+
+        return _each_cell(batch, measure, 1)
 
     def cost(self, cells: Sequence[Cell]) -> Work:
         return _in_turn([aliasing_work(spectral_of(c.space), c.span, c.n_nodes) for c in cells])
 
 
-def _uniform_and_average(batch: TrialBatch) -> Array:
-    """Shape (trials, cells, 3), with NaN if not asked for. They share a pass over the kernel."""
+def _each_cell(
+    batch: TrialBatch, measure: Callable[[Cell, Aliasing], Sequence[float]], columns: int
+) -> Array:
+    def of_trial(trial: int) -> list[Sequence[float]]:
+        fit = LeastSquares(batch.problem(trial))
+        return [measure(cell, Aliasing(spectral_of(cell.space), fit)) for cell in batch.cells]
 
-    def measure(trial: int) -> Array:
-        fit, table = LeastSquares(batch.problem(trial)), np.full((len(batch.cells), 3), np.nan)
-        for cell, row in zip(batch.cells, table, strict=True):
-            aliasing = Aliasing(spectral_of(cell.space), fit)
-            if Uniform.name in batch.quantities:
-                row[:2] = (
-                    _INFINITE
-                    if _has_infinite_error(cell)
-                    else suprema.uniform_error(aliasing, _domain(cell), batch.tolerance)
-                )
-            if AverageCase.name in batch.quantities:
-                average = aliasing.average_case()
-                row[2] = sum(average) / 2 if average.width <= batch.tolerance else np.nan
-        return table
-
-    return batch.each_trial(measure, 3)
+    return batch.each_trial(of_trial, columns)
 
 
 def _domain(cell: Cell) -> suprema.Domain:
