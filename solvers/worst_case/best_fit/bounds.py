@@ -9,17 +9,20 @@ lambda / (mu - lambda) (u - v).
 
 import copy
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.numerics.arrays import Array, dagger, real_product
+from solvers.numerics.arrays import Array, blocks, dagger, real_product
+from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.spectral.space import Spectral
 from solvers.worst_case.best_fit.factors import Factors, real_times
 from solvers.worst_case.recovery.secular import FarTerm, scalar_roots, solve_secular
 from solvers.worst_case.remainder import Remainder
 
 _MOST_FORM = 1e200  # over sigma^2: beyond it G would overflow
+_FAR = 0.25  # of sigma^2: smaller eigenvalues enter an upper bound at one mu
 _LEAST_NORM = 1e-200
 
 
@@ -48,6 +51,16 @@ def left_out(space: Spectral, factors: Factors) -> Array:
     return np.maximum.accumulate(later[::-1])[::-1][: factors.most]
 
 
+def moment_errors(remainder: Remainder, near: Eigenfunctions, n: int) -> Iterator[float]:
+    """For the powers 1 and 2, as long as the far kernel stands out from that error."""
+    diagonal, largest = remainder.trace(near) / n, remainder.space.next_eigenvalue(near)
+    for power in 1, 2:
+        error = 2 * remainder.error_bound(power)  # once more for the near part
+        if not error < diagonal * largest ** (power - 1):
+            return
+        yield error
+
+
 class Bounds:
     """With the first `size` functions as the near set. Each column has its own size and mu."""
 
@@ -61,14 +74,13 @@ class Bounds:
         self.far_max, self.trace = space.next_eigenvalue(near), remainder.trace(near)
         self.overlaps = factors.r[: factors.rows]  # Q^T W
         if beyond.any():
-            values = near.real_values(points, scales)[beyond].T
-            self.overlaps = np.hstack([self.overlaps, factors.from_nodes(values)])
-        self.moments: list[_Moment] = []
-        for power in 1, 2:  # as long as the far part stands out from the kernel's rounding
-            error = 2 * remainder.error_bound(power)  # once more for the near part
-            if not error < self.trace / factors.n * self.far_max ** (power - 1):
-                break
-            self.moments.append(_Moment(space.kernel_eigenvalues(near, power)[places], error))
+            values = near.real_values(points, scales)
+            parts = (values[places[part]].T for part in blocks(near.size, 1024, len(factors.r.T)))
+            self.overlaps = np.hstack([self.overlaps, *map(factors.from_nodes, parts)])
+        self.moments = [
+            _Moment(space.kernel_eigenvalues(near, power)[places], error)
+            for power, error in enumerate(moment_errors(remainder, near, factors.n), start=1)
+        ]
         self.forms: list[Array] = []  # Q^T K Q for each moment
 
     def leading(self, most: int) -> "Bounds":
@@ -141,13 +153,15 @@ class Bounds:
     def upper(self, mu: float, margin: float) -> tuple[float, Array]:
         """A bound for the largest size, and its worst unit vector. mu > sigma^2 is a guess."""
         factors, m = self.factors, self.factors.most
-        unit, whole = self.units[m - 1], factors.columns.whole[m - 1]
-        t = factors.t @ factors.v_star
-        eigenvalues = np.minimum(self.eigenvalues[whole:] / unit, 1)
-        aliases = real_product(t, self.overlaps[:, whole:])
-        kept = factors.columns.u[whole : len(t), whole:m].toarray()
+        unit, whole = self.units[m - 1], factors.columns.whole[m - 2] if m > 1 else 0
+        t, is_far = factors.t @ factors.v_star, self.eigenvalues < _FAR * unit
+        is_far[: len(t)] = False
+        listed = np.flatnonzero(~is_far)[whole:]
+        eigenvalues = np.minimum(self.eigenvalues[listed] / unit, 1)
+        aliases = real_product(t, self.overlaps[:, listed])
+        kept = factors.columns.u[whole : len(t), whole:m].toarray()  # of a cut tie
         aliases[whole:, : len(kept)] -= kept @ dagger(kept)
-        form = self._far_form(mu)
+        form = self._far_form(mu, self.eigenvalues * is_far)
         is_bounded = np.abs(form).max() < _MOST_FORM * unit
         far = [FarTerm((real_product(t, form / unit) @ dagger(t))[None])] if is_bounded else []
         columns, guess = (aliases * np.sqrt(eigenvalues))[None], np.array([mu / unit])
@@ -155,15 +169,15 @@ class Bounds:
         square = max(root * unit, mu) * (1 + factors.accuracy[m - 1]) ** 2
         return square if is_bounded else math.inf, vector
 
-    def _far_form(self, mu: float) -> Array:
-        """A bound on the far kernel of the eigenvalues lambda x / (x - lambda), for all x >= mu."""
-        series, overlaps = mu / (mu - self.far_max), self.overlaps
-        if not self.moments:
-            return np.diag(np.full(len(overlaps), self.trace * series))
+    def _far_form(self, mu: float, others: Array) -> Array:
+        """For all x >= mu, a bound on the kernel of the eigenvalues lambda x / (x - lambda), over
+        the far functions and the near ones with a nonzero eigenvalue in `others`.
+        """
+        series = mu / (mu - self.far_max)  # the last moment stands in for all later ones
+        near, rows = others * (mu / (mu - others)), self.factors.rows
+        form = np.diag(np.full(rows, 0.0 if self.moments else self.trace * series))
         weights = [1, series / mu] if len(self.moments) == 2 else [series]
-        eigenvalues, errors = zip(*self.moments, strict=True)
-        form = np.tensordot(weights, self.forms, 1) + np.dot(weights, errors) * np.eye(
-            len(overlaps)
-        )
-        near = overlaps * np.sqrt(np.dot(weights, eigenvalues))
-        return form - near @ near.T
+        for weight, moment, whole in zip(weights, self.moments, self.forms, strict=False):
+            form += weight * (whole + moment.error * np.eye(rows))
+            near -= weight * moment.eigenvalues
+        return form + (self.overlaps * near) @ self.overlaps.T

@@ -11,9 +11,9 @@ from solvers.numerics.arrays import Array
 from solvers.worst_case.best_fit.bounds import Bounds
 from solvers.worst_case.best_fit.record import Record
 
-_FIRST = np.array([0.15, 0.22, 0.29, 0.36, 0.43, 0.5])  # of the sizes: where to look first
-_RISE = 1.1  # of the least squared error after that look, once it has converged
-_WIDTH, _STEPS = 12, 3  # sizes that are refined at once, and the Lanczos steps of each
+_FIRST = np.array([0.15, 0.21, 0.28, 0.36, 0.46, 0.58, 0.72])  # of the sizes: where to look first
+_RISE = 1.2  # of the least squared error after that look, once it has converged
+_WIDTH, _STEPS = 8, 3  # sizes that are refined at once, and the Lanczos steps of each
 _MOST_TRIES = 8
 
 
@@ -26,35 +26,40 @@ class Descent:
         self.tries = np.zeros(len(self.lower), dtype=int)
         # For each size, the samples of the function that gave its bound.
         self.starts = [np.random.default_rng(0).standard_normal(len(self.lower))] * len(self.lower)
+        sizes = np.flatnonzero(self.lower < record.goal()) + 1
+        first = np.unique(sizes[(_FIRST * len(sizes)).astype(int)])
+        self._refine(bounds, first, 2 * self._mu(first))
+        likely = np.flatnonzero(self.lower <= _RISE * self.lower[first - 1].min())
+        self.held = bounds.leading(likely[-1] + 1)  # these sizes need no more passes over K
 
     def run(self) -> None:
-        record, lower, bracketed = self.record, self.lower, self.record.is_final.copy()
-        sizes = np.flatnonzero(lower < record.goal()) + 1
-        first = np.unique(sizes[(_FIRST * len(sizes)).astype(int)])
-        self._refine(self.bounds, first, 2 * self._mu(first))
-        likely = np.flatnonzero(lower <= _RISE * lower[first - 1].min())
-        held = self.bounds.leading(likely[-1] + 1)
-        while len(record.open_sizes()) and not bracketed[least := lower.argmin()]:
-            is_held = np.arange(len(lower)) < held.factors.most
-            bounds = held if is_held[least] else self.bounds
-            if self.tries[least] < _MOST_TRIES:
-                sizes = self._chosen(is_held == is_held[least])
-                bounds = held.leading(sizes[-1]) if is_held[least] else bounds
-                before = lower[sizes - 1]
-                self._refine(bounds, sizes, self._mu(sizes))
-                has_settled = lower[sizes - 1] <= before * (1 + 4 * self.margin)
-                self.tries[sizes - 1] += np.where(has_settled, _MOST_TRIES, 1)
+        """Until all sizes are ruled out, or a bracket leaves its own size open."""
+        while len(sizes := self.record.open_sizes()):
+            if self.tries[(m := int(sizes[0])) - 1] < _MOST_TRIES:
+                least = self.lower[sizes - 1][self.tries[sizes - 1] > 0].min(initial=np.inf)
+                self._round(sizes[self.lower[sizes - 1] <= least])
             else:
-                self._bracket(bounds, int(least) + 1)
-                bracketed[least] = True
+                self._bracket(m)
+                if m in self.record.open_sizes():
+                    return
 
-    def _chosen(self, allowed: Array) -> Array:
-        """Sizes that may still be the best. Each helps its neighbours, so they are spread out."""
-        target = min(self.lower[self.tries > 0].min(initial=np.inf), self.record.goal())
-        is_left = (self.lower <= target) & (self.lower < np.inf) & (self.tries < _MOST_TRIES)
-        left = np.flatnonzero(is_left & allowed)
+    def settle(self) -> None:
+        """Rule out what the near set can, without further brackets."""
+        while (self.tries[(sizes := self.record.open_sizes()) - 1] < _MOST_TRIES).any():
+            self._round(sizes)
+
+    def _round(self, sizes: Array) -> None:
+        """Refine some of them. Each helps its neighbours, so they are spread out."""
+        sizes = sizes[self.tries[sizes - 1] < _MOST_TRIES]
+        is_held = sizes <= self.held.factors.most
+        left = np.sort(sizes[is_held == is_held[0]])
         groups = np.array_split(left, min(len(left), _WIDTH))
-        return np.array([group[self.lower[group].argmin()] + 1 for group in groups])
+        chosen = np.array([group[self.lower[group - 1].argmin()] for group in groups])
+        bounds = self.held.leading(chosen[-1]) if is_held[0] else self.bounds
+        before = self.lower[chosen - 1]
+        self._refine(bounds, chosen, self._mu(chosen))
+        has_settled = self.lower[chosen - 1] <= before * (1 + 4 * self.margin)
+        self.tries[chosen - 1] += np.where(has_settled, _MOST_TRIES, 1)
 
     def _mu(self, sizes: Array) -> Array:
         return np.maximum(self.lower[sizes - 1], self.bounds.units[sizes - 1] * (1 + self.margin))
@@ -76,15 +81,19 @@ class Descent:
         for place in np.flatnonzero(largest > self.lower[: len(largest)]):
             self.lower[place], self.starts[place] = largest[place], functions[sources[place]]
 
-    def _bracket(self, bounds: Bounds, m: int) -> None:
-        if not bounds.factors.is_regular[m - 1]:
+    def _bracket(self, m: int) -> None:
+        if not self.bounds.factors.is_regular[m - 1]:
             self.record.ask_engine(m)
             return
-        bounds, mu = bounds.leading(m), self._mu(sizes := np.array([m]))
+        bounds = (self.held if m <= self.held.factors.most else self.bounds).leading(m)
+        mu = self._mu(sizes := np.array([m]))
         upper, vector = bounds.upper(mu[0], self.margin)
         self.record.add(m, 0.0, upper)
         if len(self.record.open_sizes()):
             self._raise(bounds, sizes, mu, vector[:, None])
+        if self.lower[m - 1] > mu[0] * (1 + 4 * self.margin):  # the others may have missed it too
+            for size in self.record.open_sizes():
+                self.starts[size - 1], self.tries[size - 1] = self.starts[m - 1], 0
 
 
 def _top_vectors(product: Callable[[Array], Array], starts: Array) -> Array:

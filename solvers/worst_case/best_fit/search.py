@@ -13,7 +13,7 @@ from solvers.operators.choice import fastest
 from solvers.spectral.space import Spectral
 from solvers.worst_case import engine
 from solvers.worst_case.best_fit import unfactored
-from solvers.worst_case.best_fit.bounds import Bounds, left_out
+from solvers.worst_case.best_fit.bounds import Bounds, left_out, moment_errors
 from solvers.worst_case.best_fit.columns import Columns
 from solvers.worst_case.best_fit.descent import Descent
 from solvers.worst_case.best_fit.factors import Factors
@@ -21,11 +21,11 @@ from solvers.worst_case.best_fit.fits import Best, Fits, largest_size
 from solvers.worst_case.best_fit.record import Record
 from solvers.worst_case.error_operator import Setting
 from solvers.worst_case.forecast import near_sizes
-from solvers.worst_case.remainder import Remainder
+from solvers.worst_case.remainder import Remainder, typical_remainder
 
 _LEAST_NEAR, _GROWTH, _MOST_NEAR = 256, 4, 2**16
 _MOST_NEAR_RANKS = 2**21  # size times d
-_RANK_PRODUCTS = 50  # with L, where iterations check its rank
+_RANK_PRODUCTS = 20  # with L, where iterations check its rank
 _FEW = 2  # sizes that are left to the engine, rather than to a larger near set
 
 
@@ -56,19 +56,28 @@ def _by_factors(fits: Fits, factors: Factors) -> Best:
     space, n = fits.space, factors.n
     record = Record(fits, left_out(space, factors))
     remainder = Remainder(space, fits.nodes, fits.threads)
-    first = max(factors.columns.span.size, _LEAST_NEAR * space.reaches(_LEAST_NEAR))
-    most = min(limits.MAX_DENSE_ENTRIES / 8 / n, _MOST_NEAR_RANKS / space.d, _MOST_NEAR)
-    for size in near_sizes(space, first, most, _GROWTH):
-        if len(record.open_sizes()) > _FEW:
-            Descent(record, Bounds(factors, remainder, size)).run()
-        if len(left := record.open_sizes()) > _FEW and size > first and not record.is_final.any():
-            record.ask_engine(int(left[0]))  # the tolerance may be out of its reach too
+    sizes = _near_sizes(space, n, factors.columns.span.size)
+    while sizes and len(record.open_sizes()) > _FEW:
+        (descent := Descent(record, Bounds(factors, remainder, sizes.pop(0)))).run()
+        if not sizes:
+            if (best := record.best().m) in record.open_sizes():
+                record.ask_engine(int(best))  # it may have a closer upper end
+            descent.settle()
     seconds = 0.0
     while len(left := record.open_sizes()) and seconds < limits.MOST_STEP_SECONDS:
         record.ask_engine(m := int(left[0]))
-        if record.best().m > 0:
+        if record.best().m > 0:  # go on until there is a fit at all
             seconds += _bracket_work(space, n, m, fits.tolerance).seconds
     return record.best()
+
+
+def _near_sizes(space: Spectral, n: int, most: int) -> list[int]:
+    """Without a kernel, they must reach well beyond the largest fit."""
+    first = max(most, _LEAST_NEAR * space.reaches(_LEAST_NEAR))
+    last = min(limits.MAX_DENSE_ENTRIES / 4 / n, _MOST_NEAR_RANKS / space.d, _MOST_NEAR)
+    sizes = list(near_sizes(space, first, last, _GROWTH))
+    has_kernel = bool(list(moment_errors(typical_remainder(space, n), space.span(first), n)))
+    return sizes if has_kernel or first > 2 * most else sizes[1:] or sizes
 
 
 def _can_factor(space: Spectral, n: int, most: int) -> bool:
@@ -79,12 +88,12 @@ def _can_factor(space: Spectral, n: int, most: int) -> bool:
     return is_affordable(most) and is_affordable(space.span(most).symmetric.size)
 
 
-def _factored_work(space: Spectral, n: int, most: int, width: int) -> Work:
-    """For a real form with `width` columns."""
-    products = most * (3 * n * width + 6000 * width) * costs.MULTIPLY_ADD
-    values = n * max(width, _LEAST_NEAR) * (space.value_cost + 20) * costs.ELEMENT
+def _factored_work(space: Spectral, n: int, most: int, size: int) -> Work:
+    """With a near set of this size."""
+    products = most * size * (4 * n + 10_000) * costs.MULTIPLY_ADD
+    values = n * size * (space.value_cost + 20) * costs.ELEMENT
     passes = 4 * space.pass_seconds(n, 0) + 2 * space.pass_seconds(n, most // 2)
-    memory = 32 * n * max(width, _LEAST_NEAR) + 60 * width * width
+    memory = 32 * n * size + 60 * most * size
     return Work(5000 * costs.CALL + products + values + passes, memory)
 
 
@@ -102,10 +111,11 @@ def price(space: Spectral, n: int, tolerance: float, lattice: bool) -> Work:
     if not (most := largest_size(space, n)):
         return Work(0, 0)
     if lattice:
-        seconds, memory = _bracket_work(space, n, max(most // 2, 1), tolerance, lattice)
+        seconds, memory = _bracket_work(space, n, max(most // 4, 1), tolerance, lattice)
         return Work(most.bit_length() * seconds, memory)
     if _can_factor(space, n, most):
-        return _factored_work(space, n, most, space.span(most).symmetric.size)
+        near = space.span(_near_sizes(space, n, most)[0])
+        return _factored_work(space, n, most, near.symmetric.size)
     sizes, rough = unfactored.sampled_sizes(space, most), unfactored.sample_tolerance(tolerance)
-    works = [_bracket_work(space, n, m, rough) for m in sizes[-5:]]
+    works = [_bracket_work(space, n, m, rough) for m in sizes[-unfactored.SAMPLE :]]
     return Work(sum(work.seconds for work in works), max(work.bytes for work in works))

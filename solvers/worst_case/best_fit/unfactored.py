@@ -11,7 +11,7 @@ from solvers.worst_case.best_fit.fits import Best, Fits, usable_sizes
 from solvers.worst_case.bracket import Bracket
 
 _FEW = 32  # sizes that are all tried
-_HALVINGS = 5  # of the largest size: where a sample of the sizes begins
+SAMPLE = 4  # the largest of the sampled sizes are tried first, and the others only if those fail
 _ROUGH = 0.01  # the tolerance for a sample, whose bracket is wide anyway
 
 
@@ -44,7 +44,7 @@ def by_sample(fits: Fits, most: int) -> Best:
     """Double m while that helps. Only sigma bounds the sizes that are not tried."""
     sizes, first, found = sampled_sizes(fits.space, most), 0, dict[int, Bracket]()
     if not (is_whole := _are_few(fits.space, most)):
-        first = max(len(sizes) - _HALVINGS, 0)
+        first = max(len(sizes) - SAMPLE, 0)
         fits = fits._replace(tolerance=sample_tolerance(fits.tolerance))
     for m in sizes[first:]:
         if (bracket := fits.bracket(m)) is None:
@@ -69,7 +69,8 @@ def sampled_sizes(space: Spectral, most: int) -> list[int]:
     """Ascending."""
     if _are_few(space, most):
         return sorted(usable_sizes(space, most))
-    return sorted({space.usable_size(most >> j) for j in range(1, most.bit_length())} - {0})
+    top = most // 4  # beyond it H is ill-conditioned on random nodes, and a bracket is dear
+    return sorted({space.usable_size(top >> j) for j in range(top.bit_length())} - {0})
 
 
 def _are_few(space: Spectral, most: int) -> bool:

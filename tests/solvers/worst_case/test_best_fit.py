@@ -65,6 +65,7 @@ def drawn(space, name, n, seed):
     try:
         cell = make_cell(space, NODE_TYPES[name], n, parse_m_rule(space.usable_size(6), None), 0.01)
     except NotApplicable:
+        assert name != "random"
         return drawn(space, "random", n, seed)
     return cell.for_fit(cell.draw([seed])).trial(0)
 
@@ -207,6 +208,20 @@ def test_without_a_fit_it_is_nan():
 def test_sizes_that_underflow_are_no_candidates():
     space, points = Space(1, 14, norm="exponential"), np.arange(30)[:, None] / 30
     assert assert_agrees(space, solvers.Nodes(points))[2] < 30
+
+
+def test_far_nodes_of_the_hermite_space():
+    space = Space(1, 0.55, "hermite")
+    assert np.abs(NODE_TYPES["importance"].draw(space, 6, 16, np.array([0])).points).max() > 100
+    found = solvers.trial(space, 16, "importance", 6, quantities="best_fit")
+    expected = assert_agrees(space, drawn(space, "importance", 16, 0))
+    assert tuple(map(found.get, VARIABLES)) == expected
+
+
+@pytest.mark.slow
+def test_a_near_set_that_has_to_grow():
+    for space in Space(2, 8), Space(2, 6, "chebyshev"):
+        assert_agrees(space, drawn(space, "random", 130, 0))
 
 
 def test_a_basis_without_a_kernel(monkeypatch):
