@@ -43,5 +43,5 @@ def table() -> Iterator[tuple[str, ...]]:
         rows = measure(_prepare, solvers.Space(d, s, basis), nodes, n, repeated=False).answer
         seconds, ratios, sizes, widths = zip(*rows, strict=True)
         case = basis, nodes, count_text(n), str(d), str(s), f"{median(sizes):.0f}"
-        ratio = f"{median(ratios):.0f} ({min(ratios):.0f} to {max(ratios):.0f})"
+        ratio = f"{median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})"
         yield *case, f"{median(seconds):.2g} s", ratio, f"{max(widths):.1e}"
