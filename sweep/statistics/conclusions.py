@@ -10,6 +10,7 @@ import xarray as xr
 
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import Event
+from sweep.statistics.brackets import is_wide
 from sweep.statistics.comparison import (
     BASELINES,
     ERROR_NAMES,
@@ -150,7 +151,9 @@ class Conclusions:
         rows = rows.sort_values(["n", "estimate_upper"], ascending=[False, True])
         place = [axis for axis in ("space", "d", "s") if axis in rows]
         sentences = [
-            f"At {place_text(row, [*place, 'n'])}, the best m on {label_text(row['nodes'])} is "
+            f"At {place_text(row, [*place, 'n'])}, the best m "
+            f"{'that was found ' * bool(is_wide(row['estimate'], row['estimate_upper']))}"
+            f"on {label_text(row['nodes'])} is "
             f"{count_text(row['best_m'])}{' in the median' * (row['trials'] > 1)}, with the "
             f"worst-case L2 error {median_text(row)}."
             for row in rows.drop_duplicates([*place, "nodes"]).sort_index().to_dict("records")

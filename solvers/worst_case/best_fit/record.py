@@ -24,11 +24,15 @@ class Record:
         self.lower[usable] = left_out[usable]
         self.is_final = np.zeros(len(left_out), dtype=bool)  # the engine has had its turn
 
+    def _least_upper(self) -> int | None:
+        """Its place. `nanargmin` would take a NaN for as small as an infinite bound."""
+        known = np.flatnonzero(~np.isnan(self.upper))
+        return int(known[self.upper[known].argmin()]) if len(known) else None
+
     def goal(self) -> float:
         """The lower bound that rules a size out."""
-        if np.isnan(self.upper).all():
+        if (best := self._least_upper()) is None:
             return math.inf
-        best = np.nanargmin(self.upper)
         lower, upper = float(self.lower[best]), float(self.upper[best])
         goal = (upper + self._error) / (1 + self.fits.tolerance) ** 2 * (1 + 1e-14) + self._error
         if self.is_final[best] and lower < goal:
@@ -53,8 +57,7 @@ class Record:
             self.is_final[m - 1] = True
 
     def best(self) -> Best:
-        if np.isnan(self.upper).all():
+        if (best := self._least_upper()) is None:
             return Best()
-        m = int(np.nanargmin(self.upper)) + 1
-        lower, upper = max(self.lower.min() - self._error, 0), self.upper[m - 1] + self._error
-        return Best(math.sqrt(lower), math.sqrt(upper), m)
+        lower, upper = max(self.lower.min() - self._error, 0), self.upper[best] + self._error
+        return Best(math.sqrt(lower), math.sqrt(upper), best + 1)

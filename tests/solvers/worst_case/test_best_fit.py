@@ -205,6 +205,12 @@ def test_without_a_fit_it_is_nan():
     )
 
 
+@pytest.mark.slow
+def test_a_node_with_an_infinite_kernel_leaves_no_upper_end():
+    nodes = solvers.Nodes(np.linspace(-1, 1, 9)[:, None])
+    assert assert_agrees(Space(1, 1, "legendre"), nodes, is_tight=False)[1] == math.inf
+
+
 def test_sizes_that_underflow_are_no_candidates():
     space, points = Space(1, 14, norm="exponential"), np.arange(30)[:, None] / 30
     assert assert_agrees(space, solvers.Nodes(points))[2] < 30
