@@ -1,7 +1,7 @@
 """Least squares and cubature on the user's own nodes."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +45,7 @@ class Fit:
 
     space: Space
     coefficients: Array
-    _nodes: Nodes | None = field(default=None, repr=False)
+    _nodes: ClassVar[Nodes | None] = None  # see `fit_at`
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the factors behind `error_bound`, which are large."""
@@ -151,6 +151,13 @@ class Fit:
         return (self.space.span(len(self.coefficients)).integrals @ self.coefficients).item()
 
 
+def fit_at(nodes: Nodes, space: Space, coefficients: Array) -> Fit:
+    """One that knows its nodes. They are no argument of `Fit`, whose signature is public."""
+    made = Fit(space, coefficients)
+    vars(made)["_nodes"] = nodes
+    return made
+
+
 def fit(
     space: Space,
     nodes: ArrayLike,
@@ -209,7 +216,7 @@ def fit(
     points, masked = points_and_mask(nodes, space)
     values, missing = one_a_node("samples", samples, len(points))
     space, problem, used = problem_of(space, points, masked | missing, m, weights)
-    return Fit(space, problem.coefficients(values[used]), problem.nodes)
+    return fit_at(problem.nodes, space, problem.coefficients(values[used]))
 
 
 def cubature_weights(

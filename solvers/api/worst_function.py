@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.api.arguments import at_points, check_tolerance, problem_of
-from solvers.api.fit import Fit
+from solvers.api.fit import Fit, fit_at
 from solvers.least_squares.problem import Problem
 from solvers.nodes.given import points_and_mask
 from solvers.numerics.arrays import Array
@@ -92,4 +92,4 @@ def worst_of(space: Space, problem: Problem, tolerance: float = 1e-3) -> Worst:
             stacklevel=3,
         )
     coefficients = found.coefficients / np.sqrt(problem.span.volume)
-    return Worst(Fit(space, coefficients, problem.nodes), found.error, found.function.__call__)
+    return Worst(fit_at(problem.nodes, space, coefficients), found.error, found.function.__call__)
