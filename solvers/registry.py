@@ -19,9 +19,21 @@ class Registry(dict[str, Entry]):
         super().__init__((entry.name, entry) for entry in built_in)
         self.key = key
         self.built_in = frozenset(self)
-        self._replaceable = {entry.name: entry for entry in replaceable}
-        self.update(self._replaceable)
         self.registered: set[str] = set()  # the names that users have added
+        self._replaceable: dict[str, Entry] = {}
+        self._spellings: dict[str, str] = {}
+        for entry in replaceable:
+            self.add_replaceable(entry)
+
+    def add_replaceable(self, entry: Entry, *spellings: str) -> None:
+        """One of ours, with other ways to spell its name."""
+        self[entry.name] = self._replaceable[entry.name] = entry
+        self._spellings |= dict.fromkeys(spellings, entry.name)
+
+    def spelt(self, name: str) -> str:
+        """The name of our entry, if this is another spelling of it. Any other name stays."""
+        own = self._spellings.get(name, name)
+        return own if name not in self and self.is_replaceable(own) else name
 
     def add(self, entry: Entry) -> None:
         """Users may redefine their own entries, as a notebook does. Ours keep their meaning."""
@@ -36,7 +48,7 @@ class Registry(dict[str, Entry]):
 
     def look_up(self, name: str) -> Entry:
         """The entry of this name, or a ValueError that lists the known ones."""
-        if name not in self:
+        if (name := self.spelt(name)) not in self:
             raise unknown_name(self.key, name, self)
         return self[name]
 

@@ -113,6 +113,9 @@ class NodeType(ABC):
     independent = False
     depends_on_m = True
     _knows_damping = False  # its scales allow for that of an `Unbounded` basis
+    # Its nodes are unweighted, do not depend on m, and come from a search that another machine may
+    # not repeat bit for bit. So they are found once, and a store keeps them.
+    _is_designed = False
 
     @abstractmethod
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:

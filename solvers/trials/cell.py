@@ -1,7 +1,7 @@
 """A cell: a space, a node type and the sizes n and m. With a seed it makes a trial."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,13 @@ class Cell:
     n_nodes: int
     m: int
     delta: float
+    # For designed nodes, the points of some seeds, each of shape (n_nodes, d). `draw` takes them.
+    designs: Mapping[int, Array] = field(default_factory=dict, compare=False, repr=False)
+
+    @property
+    def is_designed(self) -> bool:
+        """Whether its nodes must be kept, since a seed may not give them again."""
+        return self.node_type._is_designed
 
     @property
     def span(self) -> Eigenfunctions:
@@ -56,7 +63,11 @@ class Cell:
         return bool(self.m * np.exp(-0.99 * self.n_nodes / spectral) < 1e-12)
 
     def draw(self, seeds: Sequence[int] | Array) -> NodeBatch:
-        nodes = self.node_type.draw(self.space, self.m, self.n, np.asarray(seeds, dtype=np.int64))
+        seeds = np.asarray(seeds, dtype=np.int64)
+        if self.designs:
+            nodes = NodeBatch(np.array([self.designs[seed] for seed in seeds.tolist()]))
+        else:
+            nodes = self.node_type.draw(self.space, self.m, self.n, seeds)
         expected = (len(seeds), self.n_nodes, self.space.d)
         if nodes.points.shape != expected:
             raise ValueError(
@@ -83,6 +94,18 @@ class Cell:
     def for_fit(self, nodes: NodeBatch) -> NodeBatch:
         """The nodes of `draw`, with a stand-in for those that are far out and have the weight 0."""
         return nodes._replace(points=computable(self.space.system, nodes.points, nodes.scales))
+
+
+def with_designs(cells: Sequence[Cell], seeds: Sequence[int] | Array) -> list[Cell]:
+    """Cells of one family, which share the `designs` of the first. Those it lacks are searched."""
+    first = cells[0]
+    if not first.is_designed:
+        return list(cells)
+    designs, blank = dict(first.designs), replace(first, designs={})
+    for seed in map(int, seeds):
+        if seed not in designs:
+            designs[seed] = blank.draw([seed]).points[0]
+    return [replace(cell, designs=designs) for cell in cells]
 
 
 def rows_by_matrix(cells: Sequence[Cell]) -> list[list[int]]:

@@ -36,9 +36,12 @@ def estimate_cost(
     one_a_space = list({with_indices(cell.space, None): cell for cell in cells}.values())
     common = _work([q for q in asked if not q.depends_on_m], one_a_space, tolerance)
     node_sets = len(matrices) if cells[0].node_type.depends_on_m else 1
+    first = cells[0]
+    repeats = (len(matrices) - 1) * first.is_designed  # each matrix has counted the one search
+    spared = repeats * first.node_type.seconds(first.space, first.m, first.n)
     return Cost(
         sum(matrix.setup_seconds for matrix in matrices),
-        sum(matrix.trial_seconds for matrix in matrices) + node_sets * common.seconds,
+        sum(matrix.trial_seconds for matrix in matrices) - spared + node_sets * common.seconds,
         max(matrix.bytes for matrix in matrices) + int(common.bytes),
     )
 

@@ -18,7 +18,7 @@ from solvers.spaces.points import damped_samples, log_damping
 from solvers.spaces.space import with_indices
 from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.trials.batch import TrialBatch
-from solvers.trials.cell import Cell, rows_by_matrix
+from solvers.trials.cell import Cell, rows_by_matrix, with_designs
 from solvers.trials.quantities.base import Quantity
 from solvers.trials.quantities.catalogue import look_up_quantities
 
@@ -53,12 +53,15 @@ def run_trials(
     """
     if len({cell.family_key for cell in cells}) != 1:
         raise ValueError("these cells differ in more than s and m")
+    started, cells = computing_seconds(), with_designs(cells, seeds)
+    designing = computing_seconds() - started
     run = _Run(cells, seeds, functions, look_up_quantities(quantities), tolerance, threads)
     entries = cells[0].n_nodes * max(
         cells[0].space.d, *(cell.span.symmetric.size for cell in cells)
     )
     for part in blocks(len(seeds), BATCH_ENTRIES // entries):
         run.measure(part)
+    run.values["seconds"] += designing / max(len(seeds), 1)
     return Trials(run.singular, run.values)
 
 
