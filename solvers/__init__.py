@@ -8,6 +8,7 @@ from solvers.api.trial import trial
 from solvers.api.worst_function import worst_function
 from solvers.bases.base import Basis
 from solvers.costs import Work
+from solvers.design import node_types as _designed  # noqa: F401 (it fills the catalogue)
 from solvers.errors import NotApplicable, SingularError
 from solvers.functions.base import TensorFunction
 from solvers.nodes.base import Nodes, NodeType

@@ -67,6 +67,20 @@ class Tabulated(Protocol):
         """The table of that kernel."""
 
 
+class Differentiable(Tabulated, Hashable, Protocol):
+    """The functions have known derivatives by their `turns`, which give designs their gradients."""
+
+    def slopes(self, x: Array, count: int) -> Array:
+        """Those of `Basis.values`, in the same shape."""
+
+
+class HasGaussRule(Protocol):
+    """Some q weighted nodes integrate the first 2q - 1 functions, or polynomials, exactly."""
+
+    def gauss_rule(self, order: int) -> tuple[Array, Array]:
+        """The q = `order` nodes, and a multiple of their weights under the basis's measure."""
+
+
 class HasGreensFunction(Protocol):
     """Some weights of smoothness 1 give a semiseparable kernel, and so a fast sum."""
 

@@ -27,6 +27,15 @@ class Fourier(TrigonometricBasis):
     def at_turns(self, t: Array) -> Array:
         return t
 
+    def slopes(self, x: Array, count: int) -> Array:
+        # The real form of a frequency is its sine, and then its cosine.
+        ranks = np.arange(count)
+        partners = np.maximum(ranks + 2 * (ranks % 2) - 1, 0)
+        return -2 * np.pi * frequencies(ranks)[:, None] * self.values(x, count + 1)[partners]
+
+    def gauss_rule(self, order: int) -> tuple[Array, Array]:
+        return np.arange(order) / order, np.ones(order)
+
     def exponentials(self, ranks: Array) -> list[tuple[Array, Array]]:
         return [(frequencies(ranks), np.ones(len(ranks)))]
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from solvers.bases.base import Basis
 from solvers.kernels.base import AxisKernel
@@ -57,6 +58,9 @@ class Hermite(Basis):
         """No law suits every degree. This one does for the first few."""
         x = _WIDE * self.quantile(u)
         return x, np.exp(x * x * (1 - _WIDE**-2) / 2) / _WIDE
+
+    def gauss_rule(self, order: int) -> tuple[Array, Array]:
+        return special.roots_hermitenorm(order)
 
     def in_range(self, points: Array) -> Array:
         sizes = np.abs(points)

@@ -1,12 +1,13 @@
 """sqrt(2k + 1) P_k on [-1, 1], under the measure dx/2."""
 
 import numpy as np
+from scipy import special
 
 from solvers.bases.base import RecurrentBasis
 from solvers.kernels.base import AxisKernel
 from solvers.kernels.legendre import LegendreKernel
 from solvers.kernels.semiseparable import Semiseparable, conical
-from solvers.numerics.arrays import Array
+from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.recurrence import Recurrence
 
 _LAST_INSIDE = np.nextafter(1.0, 0.0)
@@ -41,6 +42,12 @@ class Legendre(RecurrentBasis):
 
     def at_turns(self, t: Array) -> Array:
         return np.cos(2 * np.pi * t)
+
+    def gauss_rule(self, order: int) -> tuple[Array, Array]:
+        # SciPy's weights lose digits at high orders. The Christoffel function does not.
+        x = special.roots_legendre(order)[0]
+        parts = (self.values(x[part], order) for part in blocks(order, 256))
+        return x, 1 / np.concatenate([np.square(values).sum(axis=0) for values in parts])
 
     def recurrence(self, count: int) -> Recurrence:
         k = np.arange(1.0, count + 1)

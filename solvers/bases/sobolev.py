@@ -3,6 +3,7 @@
 import numpy as np
 
 from solvers.bases.base import Basis
+from solvers.bases.legendre import Legendre
 from solvers.bases.trigonometric import CosineBasis, Greens, Norm
 from solvers.kernels.base import AxisKernel
 from solvers.kernels.beam import BeamKernel
@@ -67,6 +68,11 @@ class Beam(Basis):
 
     def at_turns(self, t: Array) -> Array:
         return 2 * t
+
+    def gauss_rule(self, order: int) -> tuple[Array, Array]:
+        """That of the polynomials. None is exact for the modes."""
+        x, weights = Legendre().gauss_rule(order)
+        return (x + 1) / 2, weights
 
     def values(self, x: Array, count: int) -> Array:
         table = np.empty((count, len(x)))

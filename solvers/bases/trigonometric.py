@@ -1,5 +1,6 @@
 """What the bases of sines and cosines share: the norms, the recurrence and the kernel."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import lru_cache
 from typing import ClassVar, NamedTuple
@@ -85,6 +86,17 @@ class CosineBasis(TrigonometricBasis):
 
     def peak(self, degrees: Array) -> Array:
         return np.where(degrees > 0, 2.0, 1.0)
+
+    @abstractmethod
+    def at_turns(self, t: Array) -> Array:
+        """The inverse of `turns`."""
+
+    def slopes(self, x: Array, count: int) -> Array:
+        rates = 2 * np.pi * np.arange(count)[:, None]
+        return -np.sqrt(2) * rates * np.sin(rates * self.turns(x))
+
+    def gauss_rule(self, order: int) -> tuple[Array, Array]:
+        return np.sort(self.at_turns((np.arange(order) + 0.5) / (2 * order))), np.ones(order)
 
     def exponentials(self, ranks: Array) -> list[tuple[Array, Array]]:
         amplitudes = np.where(ranks > 0, np.sqrt(0.5), 0.5)

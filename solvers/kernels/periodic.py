@@ -16,6 +16,7 @@ from solvers.numerics.series import SMOOTH_FROM, OscillatingTail, Term, smooth_t
 
 _OCTAVES = 64  # nodes closer than 2^-64 count as equal
 _ANGLE_ROUNDING = 2 * EPSILON  # of the sum or difference of two turns that are rounded
+_LEAST_SLOPED = 1e-10
 _PIECE_BITS = 5
 _SHIFT = 52 - _PIECE_BITS
 _FIRST_PIECE = (1023 - _OCTAVES) << _PIECE_BITS
@@ -62,6 +63,27 @@ def table_of(values: Array, at_zero: float) -> Array:
     return table
 
 
+def values_at(table: Array, turns: Array) -> Array:
+    """The tabulated function at an array of any real t."""
+    work, pieces = np.zeros(turns.size + TERMS), np.zeros(turns.size + TERMS, dtype=np.int64)
+    look_up(table, 0.0, turns.ravel(), work, pieces)
+    return work[: turns.size].reshape(turns.shape)
+
+
+def slope_table(table: Array) -> Array:
+    """That of the derivative on (0, 1/2]. It is 0 near the cusp, where rounding would hide it."""
+    points, slopes = table_points(), aligned_empty(table.shape, np.float64)
+    rates = (points[:, 0] > _LEAST_SLOPED) * (_LOCAL[-1] - _LOCAL[0]) / np.ptp(points, axis=1)
+    slopes[:] = 0
+    slopes[1:, :-1] = table[1:, 1:] * np.arange(1, TERMS) * rates[:, None]
+    return slopes
+
+
+def slopes_at(slopes: Array, turns: Array) -> Array:
+    """The derivative at an array of any real t, from the `slope_table`."""
+    return values_at(slopes, turns) * np.sign(turns - np.rint(turns))
+
+
 def wrapped(turns: Array) -> Array:
     """With 0 for 1, whose difference from a tiny turn would be rounded."""
     return np.where(turns == 1, 0.0, turns)
@@ -105,9 +127,7 @@ def _gaps(keys: Array, turns: Array) -> Array:
 def _variation(table: Array, gaps: Array, rounding: float) -> Array:
     """By how much the tabulated function falls within `rounding` of each gap."""
     ends = np.clip([gaps - rounding, gaps + rounding], 0, 0.5)
-    work, pieces = np.zeros(ends.size + TERMS), np.zeros(ends.size + TERMS, dtype=np.int64)
-    look_up(table, 0.0, ends.ravel(), work, pieces)
-    return np.abs(np.subtract(*work[: ends.size].reshape(ends.shape)))
+    return np.abs(np.subtract(*values_at(table, ends)))
 
 
 class PeriodicKernel(AxisKernel):

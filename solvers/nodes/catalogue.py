@@ -5,6 +5,7 @@ from solvers.nodes.base import NodeType
 from solvers.nodes.christoffel import ChristoffelNodes
 from solvers.nodes.fibonacci import FibonacciNodes
 from solvers.nodes.frolov import FrolovNodes
+from solvers.nodes.gauss import GaussNodes
 from solvers.nodes.halton import HaltonNodes
 from solvers.nodes.importance import ImportanceNodes
 from solvers.nodes.lattice import LatticeNodes
@@ -12,6 +13,7 @@ from solvers.nodes.random import RandomNodes
 from solvers.nodes.sobol import SobolNodes
 from solvers.nodes.sparse_grid import SparseGridNodes
 from solvers.nodes.subsampled import SubsampledNodes
+from solvers.nodes.volume import VolumeNodes
 from solvers.registry import Registry
 
 NODE_TYPES: Registry[NodeType] = Registry(
@@ -29,4 +31,5 @@ NODE_TYPES: Registry[NodeType] = Registry(
         HaltonNodes(),
         SparseGridNodes(),
     ],
+    replaceable=[GaussNodes(), VolumeNodes()],  # solvers/design adds its own
 )
