@@ -1,7 +1,7 @@
 """What a search minimises, and its derivatives by the matrices at the nodes.
 
-With E the first M eigenfunctions at the nodes, of shape (M, n), and K the kernel matrix, the optimal
-method leaves the covariance T = Lambda - Lambda E K^-1 E^T Lambda of those coefficients. Each
+Let E be the first M eigenfunctions at the nodes, of shape (M, n), and K the kernel matrix. The
+optimal method leaves their coefficients the covariance T = Lambda - Lambda E K^-1 E^T Lambda. Each
 criterion f is the logarithm of a squared error, and has df = trace(G dT) for some matrix G. With
 B = Lambda E K^-1, that is trace(B^T G B dK) - 2 trace(B^T G Lambda dE).
 """
@@ -26,7 +26,7 @@ class Value(NamedTuple):
 def schatten(
     eigenvalues: Array, functions: Array, kernel: Array, squarings: int, dtype: type = np.float32
 ) -> Value:
-    """The Schatten norm of T of the order p = 2^squarings + 1, which tends to its largest eigenvalue.
+    """T's Schatten norm of the order p = 2^squarings + 1, which tends to its largest eigenvalue.
 
     That itself has no gradient at an optimum, where it is multiple. G is a multiple of T^(p - 1).
     The squarings take most of the time, and need no more than single precision.

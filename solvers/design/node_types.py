@@ -8,6 +8,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from solvers import costs
+from solvers.bases.capabilities import Refinable
 from solvers.design import greedy
 from solvers.design.objective import span_size
 from solvers.design.search import schedule, search
@@ -71,6 +72,11 @@ class GreedyNodes(_Designed):
 class OptimisedNodes(_Designed):
     def __init__(self, name: str, integrates: bool) -> None:
         self.name, self._integrates = name, integrates
+
+    def count(self, space: Space, n: int) -> int:
+        if (wavelets := space.system.offering(Refinable)) and wavelets.family.width == 1:
+            raise NotApplicable("Haar wavelets are step functions, so no gradient moves a node")
+        return super().count(space, n)
 
     def sample(self, space: Space, m: int, n: int, rng: np.random.Generator) -> Nodes:
         return Nodes(search(with_indices(space, None), n, self._integrates, rng).points)

@@ -11,6 +11,7 @@ from solvers.limits import SINGULAR_RATIO
 from solvers.numerics.arrays import Array
 from solvers.numerics.lanczos import lanczos
 from solvers.numerics.scaling import unit_of
+from solvers.numerics.probes import probe_key
 from solvers.operators.base import Operator
 
 Product = Callable[[Array], Array]
@@ -41,7 +42,8 @@ class Iteration(NamedTuple):
 def generic_vector(operator: Operator, which: int = 0) -> Array:
     """One of a sequence of fixed unit vectors, each with a share in every eigenvector."""
     span = operator.span
-    stream = np.random.Generator(np.random.Philox(key=span.size + (which << 64)))
+    key = (span.size + (which << 64)) ^ probe_key(operator.nodes.points)
+    stream = np.random.Generator(np.random.Philox(key=key))
     draws = stream.random((2, span.size)) - 0.5
     vector = draws[0] + 1j * draws[1] if span.dtype.kind == "c" else draws[0]
     return vector / np.linalg.norm(vector)

@@ -61,7 +61,7 @@ class GaussNodes(NodeType):
         return super().seconds(space, m, n) + 30 * _order(space, n) ** 2 * costs.ELEMENT
 
     def bytes(self, space: Space, m: int, n: int) -> int:
-        return 2**16 + 64 * n * (space.d + 2)
+        return 2**16 + 64 * n * (space.d + 2) + 8192 * _order(space, n)
 
 
 def _size(space: Space, order: int) -> int:

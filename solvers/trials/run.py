@@ -13,6 +13,7 @@ from solvers.least_squares.problem import Problem
 from solvers.nodes.base import NodeBatch
 from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.clock import computing_seconds
+from solvers.numerics.probes import fresh_probes
 from solvers.numerics.scaling import norms
 from solvers.spaces.points import damped_samples, log_damping
 from solvers.spaces.space import with_indices
@@ -59,8 +60,9 @@ def run_trials(
     entries = cells[0].n_nodes * max(
         cells[0].space.d, *(cell.span.symmetric.size for cell in cells)
     )
-    for part in blocks(len(seeds), BATCH_ENTRIES // entries):
-        run.measure(part)
+    with fresh_probes(cells[0].is_designed):
+        for part in blocks(len(seeds), BATCH_ENTRIES // entries):
+            run.measure(part)
     run.values["seconds"] += designing / max(len(seeds), 1)
     return Trials(run.singular, run.values)
 

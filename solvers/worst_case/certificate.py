@@ -26,7 +26,8 @@ _NORM_STEPS = 100
 class Draws:
     """The random vectors of one bracket. The risks of all draws add up to less than RISK."""
 
-    def __init__(self) -> None:
+    def __init__(self, key: int = 0) -> None:
+        self._key = _KEY ^ key
         self._counts = dict.fromkeys(_SHARES, 0)
         self.risk = 0.0  # the sum of those that have been handed out
 
@@ -34,7 +35,7 @@ class Draws:
         """Real standard normal numbers, and the risk that may be taken with them."""
         self._counts[cheap] += 1
         count, counter = self._counts[cheap], sum(self._counts.values()) << 128
-        stream = np.random.Generator(np.random.Philox(key=_KEY, counter=counter))
+        stream = np.random.Generator(np.random.Philox(key=self._key, counter=counter))
         risk = _SHARES[cheap] * RISK / (count * (count + 1))
         self.risk += risk
         return special.ndtri(np.maximum(stream.random(shape), 2.0**-54)), risk

@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers.nodes.base import Nodes
 from solvers.numerics.arrays import EPSILON
+from solvers.numerics.probes import probe_key
 from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.spectral.space import Spectral
 from solvers.worst_case.bracket import UNKNOWN, Bracket
@@ -67,7 +68,8 @@ class ErrorOperator:
         draws: Draws | None = None,
         even: bool = False,
     ) -> None:
-        self.space, self.integrates, self.draws = space, integrates, draws or Draws()
+        self.space, self.integrates = space, integrates
+        self.draws = draws or Draws(probe_key(method.nodes.points))
         self.lattice, self._even = method.lattice if space.lattices else None, even
         nodes = method.nodes
         if method.is_optimal and not self.lattice:

@@ -45,7 +45,8 @@ def on_bases(names):
 
 def test_every_built_in_node_type_is_tested_here():
     built_in = {name for name, kind in NODE_TYPES.items() if kind.__module__.startswith("solvers.")}
-    assert built_in == {"random", *SAMPLERS, *FIXED}
+    elsewhere = {"gauss", "volume", "greedy", "optimised", "optimised_integration"}
+    assert built_in == {"random", *SAMPLERS, *FIXED, *elsewhere}
 
 
 @pytest.mark.parametrize(("name", "basis"), STREAMS)
@@ -150,7 +151,9 @@ def test_what_does_not_exist_is_refused_with_the_reason(name, space, n, reason):
     [(name, "legendre", 2, n) for name in SAMPLERS + FIXED for n in (70, 20_000)]
     + [(name, "legendre", 100, 300) for name in [*SAMPLERS, "sparse_grid"]]
     + [(name, "wavelet", 2, 20_000) for name in ("importance", "christoffel")]
-    + [("subsampled", "fourier", 2, 200)],
+    + [("subsampled", "fourier", 2, 200), ("volume", "fourier", 2, 300)]
+    + [("gauss", "legendre", 1, 3000), ("gauss", "legendre", 3, 20_000)]
+    + [("greedy", "fourier", 2, 100), ("greedy", "sobolev", 8, 20)],
 )
 def test_a_draw_needs_no_more_memory_than_it_says(name, basis, d, n):
     space, m, n = Space(d, 1.0, basis), 60, min(n, 200) if name == "subsampled" else n
