@@ -71,6 +71,11 @@ class Factored:
         directions = np.sum((self._eigenvalues[-1] / self._eigenvalues) ** 2)
         return float(np.sqrt(min(directions / distinct, 1)))
 
+    @property
+    def leverages(self) -> Array:
+        """The diagonal of L L^+, shape (n,)."""
+        return np.sum(np.abs(real_product(self._rotation.T, self.z)) ** 2, axis=0)
+
     @lazy
     def t(self) -> Array:
         return linalg.solve_triangular(self._triangle, dagger(self._rotation), check_finite=False)

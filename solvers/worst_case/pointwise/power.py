@@ -63,9 +63,9 @@ class Interpolation:
         return kernel, own, kernel.block(slice(0, own.start), own) + self._space.has_constant
 
     def values(self, coefficients: Array, points: Array) -> Array:
-        """Of the interpolant, shape (p,)."""
+        """Of the interpolant, shape (p, ...), for coefficients of shape (nodes, ...)."""
         columns = (self._kernel(points[part])[2] for part in self._parts(points))
-        return np.concatenate([real_product(coefficients, each) for each in columns])
+        return np.concatenate([real_product(coefficients.T, each).T for each in columns])
 
     def power(self, points: Array) -> Array:
         """Both ends of the power function, shape (2, p), under the probability measure."""
