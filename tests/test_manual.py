@@ -117,6 +117,20 @@ def test_the_best_m_and_the_errors_at_points(follow):
     assert Path("trial.png").exists() and Path("trial.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
+def test_designing_nodes(follow):
+    names = follow("docs/how-to/designing.md")
+    ratios, space = names["ratios"], names["space"]
+    assert 1 <= ratios["optimised"] < 1.3 < min(ratios["sobol"], ratios["random"])
+    assert names["error"] < 0.1
+    sobol = solvers.trial(space, 20, "sobol", quantities="optimal_integration")
+    assert names["upper"] < sobol["optimal_integration_error"] / 2
+    exported = np.loadtxt("best.csv", delimiter=",", skiprows=1)[:, :2]
+    stored = xr.open_zarr("designs.zarr").optimal_error.sel(nodes="optimised", n=16).min()
+    found = solvers.trial(space, nodes=exported, quantities="optimal")
+    assert found["optimal_error"] == pytest.approx(float(stored), rel=1e-9)
+
+
 def test_the_quantity_of_the_architecture_page(follow):
     quantity = follow("docs/explanation/architecture.md")["WeightNorm"]()
     # On a lattice, least squares gives equal weights.

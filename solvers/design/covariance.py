@@ -55,7 +55,7 @@ class Covariance:
         if self.is_series:
             found = self.span.real_values(points) if values is None else values
             return Tiles(
-                lambda rows, columns: found[:, rows].T @ (self.eigenvalues * found[:, columns].T).T,
+                lambda rows, columns: (self.eigenvalues * found[:, rows].T) @ found[:, columns],
                 lambda: np.einsum("k,kj,kj->j", self.eigenvalues + self.nugget, found, found),
             )
         kernel, constant = self.spectral.kernel(points, None), self.spectral.has_constant

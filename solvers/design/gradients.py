@@ -17,6 +17,7 @@ from solvers.design.criteria import Value
 from solvers.kernels.periodic import slope_table, slopes_at, values_at
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space, joint_of
+from solvers.spaces.span import Span
 
 
 def has_formulas(space: Space) -> bool:
@@ -39,10 +40,8 @@ def gradient(
         by_functions = by_functions + 2 * (through_kernel + through_nugget)
     if has_formulas(space):
         points = coordinates.points(parameters)
-        of_functions, of_kernel = (
-            _function_slopes(covariance, points),
-            _kernel_slopes(space, points),
-        )
+        of_functions = _function_slopes(covariance, points, functions)
+        of_kernel = _kernel_slopes(space, points)
     else:
         moves = step * np.eye(space.d)
         pairs = [[coordinates.points(parameters + way * move) for way in (1, -1)] for move in moves]
@@ -57,17 +56,20 @@ def gradient(
     return total
 
 
-def _function_slopes(covariance: Covariance, points: Array) -> Iterator[Array]:
+def _function_slopes(covariance: Covariance, points: Array, functions: Array) -> Iterator[Array]:
     """For each axis, shape (M, n)."""
-    space, indices = covariance.space, covariance.span.indices
-    basis = space.system.offering(Differentiable)
+    basis, span = covariance.space.system.offering(Differentiable), covariance.span
     assert basis is not None
-    if indices.size == 1:  # the constant
-        return
-    tables = list(map(space.system.values, points.T, indices.counts))
-    for axis, count in enumerate(indices.counts):
-        slopes = basis.slopes(points[:, axis], count)
-        yield indices.products([*tables[:axis], slopes, *tables[axis + 1 :]])
+    axes = zip(points.T, span.indices.counts, span.indices.ranks.T, _other_axes(span), strict=True)
+    for x, count, ranks, others in axes:
+        yield basis.slopes(x, count)[ranks] * functions[others]
+
+
+@lru_cache(maxsize=8)
+def _other_axes(span: Span) -> list[Array]:
+    """For each axis, where the span has each function without its factor on that axis."""
+    indices = span.indices
+    return [indices.locate(indices.ranks * others) for others in ~np.eye(span.d, dtype=bool)]
 
 
 def _kernel_slopes(space: Space, points: Array) -> Iterator[Array]:

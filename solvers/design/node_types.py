@@ -10,6 +10,7 @@ import numpy as np
 from solvers import costs
 from solvers.bases.capabilities import Refinable
 from solvers.design import greedy
+from solvers.design.covariance import Covariance
 from solvers.design.objective import span_size
 from solvers.design.search import schedule, search
 from solvers.errors import NotApplicable
@@ -62,6 +63,8 @@ class GreedyNodes(_Designed):
     def seconds(self, space: Space, m: int, n: int) -> float:
         spectral = spectral_of(space)
         column = n / 2 * costs.STREAMED + 2 * spectral.entry_cost * costs.KERNEL_ENTRY
+        if (last := Covariance(with_indices(space, None), n, greedy.SPAN_FACTOR * n)).is_series:
+            column += 2 * last.span.size * costs.STREAMED
         return greedy.CANDIDATES * (n * column + (1000 + spectral.node_cost) * costs.ELEMENT)
 
     def bytes(self, space: Space, m: int, n: int) -> int:
