@@ -34,6 +34,11 @@ _NODE_STYLES = {
     "arcsine": ("#bcbd22", "<"),
     "subsampled": ("#393b79", ">"),
     "sparse_grid": ("#7f7f7f", "d"),
+    "gauss": ("#637939", "X"),
+    "volume": ("#7b4173", "H"),
+    "greedy": ("#31a08a", "v"),
+    "optimised": ("#c2185b", "8"),
+    "optimised_integration": ("#8c6d31", "p"),
 }
 _OTHER_COLOURS = ("#006d5b", "#a0148c", "#b8860b", "#5b9bff", "#7b1e1e", "#66a61e", "#ff8f80")
 _LETTER_WIDTH = 0.58  # of the font size

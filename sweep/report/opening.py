@@ -44,8 +44,8 @@ def findings_section(
     messages: Sequence[Message],
     targets: Sequence[float],
 ) -> str:
-    sentences = conclusions.on_errors() + conclusions.on_oversampling(targets, probabilities)
-    sentences += conclusions.on_failures()
+    sentences = conclusions.on_errors() + conclusions.on_sampling_numbers()
+    sentences += conclusions.on_oversampling(targets, probabilities) + conclusions.on_failures()
     html = bullets(sentences or ["This store holds no measured trial yet."])
     # The theorems' thresholds for errors are hardly ever reached; a sentence says how often.
     events = {e: p for e, p in probabilities.items() if e.above or not e.is_about_error}

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -15,6 +16,7 @@ from sweep.report.markup import document, element, table
 from sweep.report.opening import findings_section, methods_tables
 from sweep.report.panels import error_galleries, failure_galleries
 from sweep.report.pictures import Pictures
+from sweep.report.sampling_figure import stored_space
 from sweep.results.messages import Message, messages
 from sweep.results.reading import read_dataset
 from sweep.schema.checkpoints import miss_probability
@@ -38,6 +40,7 @@ from sweep.statistics.findings import (
 )
 from sweep.statistics.oversampling import check_target
 from sweep.statistics.phrases import place_text
+from sweep.statistics.sampling_numbers import with_sigma_n
 from sweep.statistics.tables import explanations, readable
 from sweep.text import label_text
 
@@ -50,6 +53,9 @@ _NOTES = {
     "theorem's bound, which is drawn only where it is proven, unless --bound asks for it.",
     "Distance from σ": "Each error is divided by the least that its own m allows, so that node "
     "types with different m can be compared. No fit lies below 1.",
+    "Sampling numbers": "The error of the optimal method on n nodes, over σ(n+1), the least that "
+    "n linear measurements of any kind allow. A line is the upper end of the best seed, and its "
+    "band reaches to the worst seed. The sampling number lies between 1 and the lowest line.",
     "Node types": "At the largest n that two node types have reached: the median of the trials "
     "that are not singular, and their middle 90 %.",
     "Oversampling": "The error against the ratio n/m of nodes to basis functions. The lowest point "
@@ -121,6 +127,7 @@ def write_report(
         check_target(probability)
     check_output(file := Path(output).expanduser())
     ds = asked_for(read_dataset(store))
+    ds = with_sigma_n(ds, partial(stored_space, ds, Path(store).expanduser().parent))
     events = events_to_show(ds, np.ravel(above).tolist(), event)
     found = messages(store)
     sections = _results(ds, found, events, targets, bound, Pictures(ds, panels, figures))

@@ -16,6 +16,7 @@ from sweep.report.distribution_figures import error_distribution, tail_curves
 from sweep.report.error_figures import error_against_oversampling, error_curves, error_over_sigma
 from sweep.report.failure_figures import failure_against_oversampling, failure_curves
 from sweep.report.phase_figure import phase_diagram
+from sweep.report.sampling_figure import sampling_numbers
 from sweep.schema.events import EVENTS, Event
 from sweep.statistics.comparison import (
     BASELINES,
@@ -26,6 +27,7 @@ from sweep.statistics.comparison import (
 )
 from sweep.statistics.deterministic import is_deterministic
 from sweep.statistics.findings import BEST_FIT, BEST_M, LABELS
+from sweep.statistics.sampling_numbers import SIGMA_N, over_sigma_n
 from sweep.statistics.trials import load, lost_to_singularity, reduce_seeds, with_value
 
 _MOST_CURVES = 8
@@ -71,6 +73,9 @@ def error_galleries(ds: xr.Dataset, bound: bool | None) -> Iterator[Gallery]:
     beside = {name for main, others in BASELINES.items() if main in ds for name in others}
     for variable in (name for name in ERROR_NAMES if name in ds and name not in beside):
         yield from _of_one_error(ds, variable, bound)
+    if SIGMA_N in ds:
+        panels = _panels((over_sigma_n(ds).trials > 0).any("nodes").sum("n") > 1)
+        yield Gallery("Sampling numbers", "optimal L2 error over σ(n+1)", sampling_numbers, panels)
     if has_best_m(ds):
         found = _count_values(ds, BEST_M).trials > 0
         options = {"variable": BEST_M, "hue": (hue := _hue(found, _HUES))}

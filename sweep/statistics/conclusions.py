@@ -37,6 +37,7 @@ from sweep.statistics.phrases import (
     probability_name,
     probability_text,
 )
+from sweep.statistics.sampling_numbers import UPPER_BOUND_ONLY, sampling_sentences
 from sweep.statistics.trials import load
 from sweep.text import counted, label_text
 
@@ -90,6 +91,11 @@ class Conclusions:
             if variable in self._ds and any(name in self._ds for name in baselines):
                 sentences += self._on_baselines(variable)
         return sentences + (self._on_best_m() if has_best_m(self._ds) else [])
+
+    def on_sampling_numbers(self) -> list[str]:
+        """The best nodes beside σ(n+1), in a dataset `with_sigma_n`."""
+        sentences = sampling_sentences(self._ds, self._confidence)
+        return self._few(sentences, "d and s") + [UPPER_BOUND_ONLY] * bool(sentences)
 
     def on_failures(self) -> list[str]:
         """The range of each probability over the cells."""

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from solvers.spaces.space import Space
 from storage import Runs, open_dataset
 from sweep.results.binding import Binding
 from sweep.results.measures import windows
@@ -27,6 +28,7 @@ from sweep.statistics.phrases import (
     probability_name,
     probability_text,
 )
+from sweep.statistics.sampling_numbers import with_sigma_n
 from sweep.statistics.stopping import is_precise
 from sweep.statistics.trials import independent, reduce_seeds
 from sweep.text import counted, label_text, table_lines
@@ -59,7 +61,8 @@ def answer_lines(binding: Binding, used: int, most_values: int) -> list[str]:
     }
 
     first = min(used, max(most_values // len(plan.cells), _LEAST_SEEDS))
-    ds = _at_seeds(ds, seeds.part(0, first))
+    spaces = _spaces(binding)
+    ds = with_sigma_n(_at_seeds(ds, seeds.part(0, first)), lambda *place: spaces.get(place))
     conclusions = Conclusions(ds, probabilities, confidence)
     cells = cell_rows(with_sizes(reduce_seeds(ds, [], _finished), ds))
     medians = _median_columns(binding, conclusions)
@@ -88,7 +91,7 @@ def answer_lines(binding: Binding, used: int, most_values: int) -> list[str]:
     if target:
         sentences = [_precision(target, probabilities[events[-1]])]
     else:
-        sentences = conclusions.on_errors(only_comparisons=True)
+        sentences = conclusions.on_errors(only_comparisons=True) + conclusions.on_sampling_numbers()
     sentences += conclusions.on_oversampling(TARGETS, events[-1:])
     return lines + [line for sentence in sentences for line in ("", *_wrapped(sentence))]
 
@@ -106,6 +109,16 @@ def _own_cells(binding: Binding) -> xr.Dataset:
         ds = ds.drop_dims("function", errors="ignore")
     unasked = QUANTITY_VARIABLES.keys() - plan.quantities.keys()
     return ds.drop_vars([v for name in unasked for v in QUANTITY_VARIABLES[name]], errors="ignore")
+
+
+def _spaces(binding: Binding) -> dict[tuple, Space]:
+    """Those of the plan, by the store's label of the space, d and s."""
+    labels = binding.ledger.store.coordinate("space").tolist()
+    return {
+        (labels[binding.index(c)[0]] if labels else "", c.labels.d, c.labels.s): c.cell.space
+        for c in binding.plan.cells
+        if c.cell is not None
+    }
 
 
 def _at_seeds(ds: xr.Dataset, positions: Runs) -> xr.Dataset:
