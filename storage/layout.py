@@ -10,8 +10,8 @@ import numpy as np
 from storage.runs import Runs
 
 FORMAT_NAME = "lsq-sweep"
-FORMAT_VERSION = 3
-READABLE_VERSIONS = (1, 2, 3)
+FORMAT_VERSION = 4
+READABLE_VERSIONS = (1, 2, 3, 4)
 # A store has this version, unless its attribute `format_version` asks for a later one.
 _LEAST_WRITTEN_VERSION = 2
 # Small enough to rewrite every few seconds, large enough that 1e7 values are 150 objects.

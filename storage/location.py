@@ -187,16 +187,18 @@ class Location:
         with suppress(FileNotFoundError):
             (self.filesystem.rm_file if self.is_remote else os.unlink)(f"{self.path}/{key}")
 
-    def sizes(self) -> dict[str, int]:
-        """The length in bytes of every key."""
+    def sizes(self, with_notes: bool = True) -> dict[str, int]:
+        """The length in bytes of every key. The notes may be many, and a folder can skip them."""
         try:
             if self.is_remote:
                 found = self.filesystem.find(self.path, detail=True)
                 return {name[len(self.path) + 1 :]: info["size"] for name, info in found.items()}
             sizes = {}
-            for folder, _, names in os.walk(
+            for folder, inner, names in os.walk(
                 self.path, onerror=_raise_unless_gone, followlinks=True
             ):
+                if not with_notes and folder == self.path and NOTES in inner:
+                    inner.remove(NOTES)
                 for file in (f"{folder}/{name}" for name in names):
                     key = file[len(self.path) + 1 :].replace(os.sep, "/")
                     with suppress(FileNotFoundError):  # A writer has just renamed it.

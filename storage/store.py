@@ -162,7 +162,7 @@ class Store:
 
         Without `decode`, only missing and empty chunks are found. None decodes a small store.
         """
-        files = chunk_files(self.location.sizes())
+        files = chunk_files(self.location.sizes(with_notes=False))
         faults, present, size = [], [], 0
         for name, generation in self.generations.items():
             absent = generation.written.copy()

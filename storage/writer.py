@@ -38,10 +38,12 @@ _UNSAVED_BYTES = 64 * 2**20
 class Writer(Store):
     """A store under its lease, as `open_writer` gives it. Writes stay in memory until `flush`."""
 
-    def __init__(self, lease: Lease, last: Sequence[str], or_backup: bool = False) -> None:
+    def __init__(
+        self, lease: Lease, last: Sequence[str], first: Sequence[str] = (), or_backup: bool = False
+    ) -> None:
         super().__init__(lease.location, or_backup)
         self._lease = lease
-        self._last = last
+        self._first, self._last = first, last
         self._visible = self.generations  # What readers see, while a new layout is being written.
         self._unsaved_bytes = 0
         self._unsaved_notes: dict[str, Json] = {}
@@ -73,6 +75,10 @@ class Writer(Store):
         for name, note in self._unsaved_notes.items():
             self.location.put_note(name, note, durable=name in self._kept_notes)
         self._unsaved_notes.clear()
+        for name in filter(self.__contains__, self._first):
+            self.location.sync()
+            self._cache(name).save()
+            self.location.sync()
         values = [cache for name, cache in self._caches.items() if name not in self._last]
         self.location.for_each(ChunkCache.save, values)
         for name in filter(self.__contains__, self._last):
@@ -241,7 +247,7 @@ class Writer(Store):
 
 @contextmanager
 def open_writer(
-    path: PathLike, variables: Sequence[Variable], last: Sequence[str]
+    path: PathLike, variables: Sequence[Variable], last: Sequence[str], first: Sequence[str] = ()
 ) -> Iterator[Writer]:
     """Take the lease on a store, and make the store if there is none.
 
@@ -254,6 +260,8 @@ def open_writer(
     last : sequence of str
         The arrays that say which values of the others count. A flush saves them after all
         others, in this order.
+    first : sequence of str
+        The arrays on which the values of the others rest. A flush saves them before all others.
 
     Yields
     ------
@@ -272,7 +280,7 @@ def open_writer(
             empty = {v.name: array_metadata(v, [0] * len(v.dims)) for v in variables}
             with location.reachable():
                 location.create(root_metadata(empty, {}))
-        writer = Writer(lease, last)
+        writer = Writer(lease, last, first)
         writer.verify()
         yield writer
 

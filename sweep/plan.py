@@ -50,11 +50,16 @@ class Group:
 
     They differ in s, where that leaves the matrix as it is, and also in `m_rule` if a quantity
     does not depend on m. The cost is for all of them.
+
+    Designed nodes come from a `search`, which the groups that differ only in `m_rule` share. It is
+    a group itself, of one of their cells, and its cost is not part of theirs.
     """
 
     members: tuple[PlannedCell, ...]
     deterministic: bool
     cost: Cost
+    search: "Group | None" = None
+    is_search: bool = False
 
     def solves(self, seeds: int) -> int:
         return min(seeds, 1) if self.deterministic else seeds
@@ -77,13 +82,22 @@ class Plan:
     classes: dict[str, Source]  # the records of those that the user has registered
     notes: list[str]  # of the functions that are skipped in a space
 
+    @property
+    def searches(self) -> list[Group]:
+        return list(dict.fromkeys(group.search for group in self.groups if group.search))
+
+    @property
+    def designed(self) -> list[str]:
+        """The labels of the node types whose nodes the store must keep."""
+        return sorted({search.members[0].labels.nodes for search in self.searches})
+
 
 def make_plan(spec: Spec, quiet: bool = False) -> Plan:
     """Load what the spec names and lay out its cells. Raises InputError."""
     grid = spec.grid
     classes = class_records(  # Before any is used, which may fill its caches.
         basis=[table.basis for table in spec.space if table.is_registered],
-        nodes=grid.nodes,
+        nodes=grid.catalogued_nodes,
         function=[entry for entry in grid.function if isinstance(entry, str)],
         quantity=spec.measure.quantities,
     )
@@ -194,7 +208,7 @@ def _load_node_type(
     spec: Spec, label: str, families: dict[str, SpaceFamily], sources: dict[str, Source]
 ) -> dict[str, NodeType | str]:
     """For each space, the node type or the reason why it has none."""
-    if label in NODE_TYPES:
+    if label in spec.grid.catalogued_nodes:
         return dict.fromkeys(families, NODE_TYPES[label])
     entry, least = spec.grid.nodes_entry(label), min(spec.grid.n)
     node_types, sources[label] = load_nodes_for(families, entry, spec.folder, least)
@@ -261,16 +275,22 @@ def _group(
     sharing: dict[Hashable, list[PlannedCell]] = defaultdict(list)
     for planned in cells:
         if planned.cell is not None:
-            labels = planned.labels._replace(s=0)
+            labels = planned.labels if planned.cell.is_designed else planned.labels._replace(s=0)
             if across_m:
                 key: Hashable = labels._replace(m_rule=""), planned.cell.family_key
             else:
                 key = labels, planned.cell.sharing_key
             sharing[key, planned.functions].append(planned)
-    groups = []
+    groups, searches = [], dict[Labels, Group]()
     for members in sharing.values():
         shared = [member.cell for member in members if member.cell is not None]
         own_functions = [functions[name] for name in members[0].functions]
         cost = estimate_cost(shared, own_functions, quantities, tolerance)
-        groups.append(Group(tuple(members), shared[0].node_type.deterministic, cost))
-    return sorted(groups, key=lambda group: -group.seconds(1))
+        cell, search = shared[0], None
+        if cell.is_designed:
+            seconds = cell.node_type.seconds(cell.space, cell.m, cell.n)
+            own = Group((members[0],), False, Cost(0.0, seconds, cost.bytes), is_search=True)
+            search = searches.setdefault(members[0].labels._replace(m_rule=""), own)
+            cost = cost._replace(trial_seconds=cost.trial_seconds - seconds)
+        groups.append(Group(tuple(members), cell.node_type.deterministic, cost, search))
+    return sorted(groups, key=lambda g: -g.seconds(1) - (g.search.seconds(1) if g.search else 0))

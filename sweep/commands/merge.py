@@ -20,7 +20,9 @@ def command(
     from sweep.results.reading import open_store
 
     try:
-        merge(stores, output)
+        notes = merge(stores, output)
     except OSError as error:
         raise RunError(f"cannot go on writing {output}: {error}. Merge again to finish.") from None
     typer.echo(f"{output} holds {counts_line(status_counts(open_store(output)))}")
+    for note in notes:
+        typer.echo(note)

@@ -4,7 +4,7 @@ import pickle
 import threading
 import time
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from solvers.errors import NotApplicable
 from solvers.trials.cell import describe
 from solvers.trials.run import run_trials
+from sweep.results.designs import Design
 
 _LOCKS = threading.Lock()
 
@@ -28,10 +29,11 @@ class Request:
     seeds: np.ndarray | range
     describe: bool
     definitions: bytes = pickle.dumps({})  # the plan's quantities by name, pickled
+    designs: tuple[Design, ...] = ()  # one for each seed, if the nodes are designed
 
     def load(self) -> None:
         for data in (self.cells, self.functions, self.definitions):
-            _unpickled(data)
+            unpickled(data)
 
     def run(self, threads: int, seconds: float) -> "Outcome":
         """Run the seeds in order, and begin no more of them after `seconds`."""
@@ -79,7 +81,7 @@ def _run_batch(request: Request, threads: int, seconds: float) -> Outcome:
         blocks += _isolating(request, members, done, stop, threads)
         done, elapsed = stop, time.perf_counter() - start
         size = max(1, int((seconds - elapsed) * done / max(elapsed, 1e-9)))
-    blocks += [_without_values((m,), slice(0, done), error) for m, error in refusals.items()]
+    blocks += [without_values((m,), slice(0, done), error) for m, error in refusals.items()]
     return Outcome(done, blocks, descriptions)
 
 
@@ -87,21 +89,24 @@ def _isolating(
     request: Request, members: tuple[int, ...], start: int, stop: int, threads: int
 ) -> Iterator[Block]:
     """Run the trials, and halve the batch around each one that raises."""
-    cells, functions = _unpickled(request.cells), _unpickled(request.functions)
+    cells, functions = unpickled(request.cells), unpickled(request.functions)
+    seeds, designs = request.seeds[start:stop], request.designs[start:stop]
+    points = {int(seed): design.points for seed, design in zip(seeds, designs, strict=False)}
     try:
         trials = run_trials(
-            [cells[member] for member in members],
-            request.seeds[start:stop],
+            [replace(cells[m], designs=points) if designs else cells[m] for m in members],
+            seeds,
             [functions[name] for name in request.function_names],
-            [_unpickled(request.definitions).get(name, name) for name in request.quantities],
+            [unpickled(request.definitions).get(name, name) for name in request.quantities],
             request.tolerance,
             threads,
         )
     except (Exception, SystemExit) as error:
         if stop - start == 1 and len(members) == 1:
-            yield _without_values(members, slice(start, stop), error)
+            yield without_values(members, slice(start, stop), error)
             return
     else:
+        trials.values["seconds"] += [design.seconds for design in designs] or 0
         yield Block(members, slice(start, stop), trials.singular, trials.values)
         return
     if stop - start > 1:
@@ -113,14 +118,14 @@ def _isolating(
             yield from _isolating(request, (member,), start, stop, threads)
 
 
-def _without_values(members: tuple[int, ...], seeds: slice, error: BaseException) -> Block:
+def without_values(members: tuple[int, ...], seeds: slice, error: BaseException) -> Block:
     if isinstance(error, NotApplicable):
         return Block(members, seeds, error=str(error) or "not applicable", not_applicable=True)
     return Block(members, seeds, error=f"{type(error).__name__}: {error}")
 
 
 @lru_cache(maxsize=6)
-def _unpickled(data: bytes) -> Any:
+def unpickled(data: bytes) -> Any:
     """The same objects from task to task, so that what they have cached stays of use."""
     return pickle.loads(data)
 
@@ -133,4 +138,4 @@ def _description_lock(*what: Hashable) -> threading.Lock:
 
 @lru_cache(maxsize=16)
 def _describe(cells: bytes, functions: bytes, member: int, names: tuple[str, ...]) -> dict:
-    return describe(_unpickled(cells)[member], [_unpickled(functions)[name] for name in names])
+    return describe(unpickled(cells)[member], [unpickled(functions)[name] for name in names])

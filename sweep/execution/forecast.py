@@ -35,7 +35,7 @@ def forecast_lines(plan: Plan, choice: ClusterChoice) -> list[str]:
 
 
 def _cost_lines(plan: Plan, choice: ClusterChoice, seeds: int, at_most: str) -> list[str]:
-    groups, cores = plan.groups, choice.local_cores
+    groups, cores = plan.groups + plan.searches, choice.local_cores
     sizes = planned_sizes({group: group.solves(seeds) for group in groups}, cores)
     tasks = {group: math.ceil(group.solves(seeds) / sizes[group]) for group in groups}
     work = sum(group.seconds(seeds) + _SECONDS_PER_TASK * tasks[group] for group in groups)
@@ -51,7 +51,8 @@ def _cost_lines(plan: Plan, choice: ClusterChoice, seeds: int, at_most: str) -> 
         wall = duration_text(_STARTUP_SECONDS + work / cores)
         time = f"{wall} on {counted(cores, 'core')} ({time})"
     return [
-        f"Solves:       {at_most}{sum(group.solves(seeds) for group in groups):,}",
+        f"Solves:       {at_most}{sum(group.solves(seeds) for group in plan.groups):,}",
+        *[f"Searches:     {at_most}{len(plan.searches) * seeds:,}"] * bool(plan.searches),
         f"Tasks:        {at_most}{sum(tasks.values()):,}",
         f"Peak memory:  {memory}",
         f"Rough time:   {at_most}{time}",

@@ -86,6 +86,10 @@ class TaskQueue:
         for task in tasks:
             self._count(task.group, task.solves)
 
+    def release(self, tasks: Sequence[Task]) -> None:
+        """These have waited for their nodes, and go first. `unsent` has counted them all along."""
+        self._front.extendleft(reversed(tasks))
+
     def time_limit(self, task: Task, cores: int) -> float:
         """When a task should hand back the trials that it has not begun."""
         if self.timing.is_known(task.group):

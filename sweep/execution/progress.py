@@ -23,7 +23,10 @@ _LINE_SHARE = 0.1  # of the time so far
 class Progress:
     """Counts `total` things called `noun`. If `more_may_follow`, the time left has no upper end."""
 
-    def __init__(self, total: int, noun: str, quiet: bool, more_may_follow: bool = False) -> None:
+    def __init__(
+        self, total: int, noun: str, quiet: bool, more_may_follow: bool = False, searches: int = 0
+    ) -> None:
+        self._searches, self._searched = searches, 0  # for designed nodes
         self._total, self._done, self._noun = total, 0, noun
         self._started = self._shown = time.monotonic()
         self._workers = 0
@@ -49,6 +52,9 @@ class Progress:
 
     def advance(self, count: int) -> None:
         self._done += count
+
+    def advance_searches(self, count: int) -> None:
+        self._searched += count
 
     def set_pace(self, workers: int, left: Range) -> None:
         if not self._workers and not self._done:
@@ -85,4 +91,7 @@ class Progress:
         }
 
     def _text(self) -> str:
-        return f"{self._done:,} of {counted(self._total, self._noun)}, {pace_text(self.as_note())}"
+        counts = f"{self._done:,} of {counted(self._total, self._noun)}"
+        if self._searches:
+            counts += f", {self._searched:,} of {counted(self._searches, 'design')}"
+        return f"{counts}, {pace_text(self.as_note())}"

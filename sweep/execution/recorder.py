@@ -7,19 +7,31 @@ import numpy as np
 
 from storage import Labels
 from sweep.callables.shipping import ship
+from sweep.errors import store_errors_as_input
 from sweep.execution.batch import Block, Outcome, Request
 from sweep.execution.clouds import CellShipper
+from sweep.execution.packing import TaskQueue
 from sweep.execution.progress import Progress
-from sweep.execution.tasks import Task
+from sweep.execution.search import SearchRequest
+from sweep.execution.tasks import Pending, Task
 from sweep.plan import PlannedCell
 from sweep.results.binding import Binding
+from sweep.results.designs import Design, design_numbers, keep_designs, read_design
 from sweep.results.measures import Measure
 from sweep.schema.variables import QUANTITY_VARIABLES, VARIABLES, Status
 
 
 class Recorder:
-    def __init__(self, binding: Binding, progress: Progress, shipper: CellShipper) -> None:
+    def __init__(
+        self,
+        binding: Binding,
+        progress: Progress,
+        shipper: CellShipper,
+        pending: Pending,
+        queue: TaskQueue,
+    ) -> None:
         self.failures = 0
+        self._pending, self._queue = pending, queue
         self._binding = binding
         self._ledger = binding.ledger
         self._progress = progress
@@ -30,9 +42,12 @@ class Recorder:
         )
         self._described: set[tuple[PlannedCell, tuple[str, ...]]] = set()
 
-    def request(self, task: Task) -> Request:
+    def request(self, task: Task) -> Request | SearchRequest:
         names = _function_names(task)
         seeds = task.seeds[: task.group.solves(len(task.seeds))]
+        labels = _compact(self._ledger.store.runs("seed")[seeds])
+        if task.group.is_search:
+            return SearchRequest(self._shipped_cells(task.group), labels)
         return Request(
             cells=self._shipped_cells(task.group),
             functions=self._functions,
@@ -40,14 +55,18 @@ class Recorder:
             function_names=names,
             quantities=tuple(m.label for m in task.measures if m.label in QUANTITY_VARIABLES),
             tolerance=self._binding.plan.spec.measure.tolerance,
-            seeds=_compact(self._ledger.store.runs("seed")[seeds]),
+            seeds=labels,
             # Until one answer is in, every task asks: no trial is ok without these values.
             describe=any((cell, names) not in self._described for cell in task.cells),
             definitions=self._quantities,
+            designs=self._designs(task) if task.group.search else (),
         )
 
-    def record(self, task: Task, outcome: Outcome) -> np.ndarray:
+    def record(self, task: Task, outcome: Outcome | list[Design | Block]) -> np.ndarray:
         """Write what a task returned. Gives back the seeds that it did not reach."""
+        if not isinstance(outcome, Outcome):
+            self._record_searches(task, outcome)
+            return task.seeds[len(outcome) :]
         for member, description in outcome.descriptions.items():
             self._describe(task.group.members[member], _function_names(task), description)
         for block in outcome.blocks:
@@ -55,13 +74,15 @@ class Recorder:
             for row, member in enumerate(block.members):
                 cell = task.group.members[member]
                 if block.error:
-                    status = Status.SKIPPED if block.not_applicable else Status.FAILED
-                    self._close(cell, seeds, status, block.error)
+                    self._close(cell, seeds, _status(block), block.error)
                 else:
                     self._finish(task, cell, seeds, block, row)
         return task.seeds[len(task.seeds) if task.group.deterministic else outcome.done :]
 
     def fail(self, task: Task, message: str) -> None:
+        if task.group.is_search:
+            self._record_searches(task, [Block((), slice(0, 1), error=message)])
+            return
         for cell in task.cells:
             self._close(cell, task.seeds, Status.FAILED, message)
 
@@ -74,6 +95,23 @@ class Recorder:
         self.save()
         self._ledger.store.set_note("progress", {})
         self._ledger.store.flush()
+
+    def _designs(self, task: Task) -> tuple[Design, ...]:
+        store, index = self._ledger.store, self._binding.index(task.cells[0])
+        with store_errors_as_input():  # so that the run saves what it has
+            return tuple(read_design(store, k) for k in design_numbers(store, index, task.seeds[:]))
+
+    def _record_searches(self, task: Task, found: list[Design | Block]) -> None:
+        """Keep the nodes, and let their trials start. Those of a failed search fail with it."""
+        designs = {k: each for k, each in enumerate(found) if isinstance(each, Design)}
+        seeds, index = task.seeds[:][list(designs)], self._binding.index(task.cells[0])
+        keep_designs(self._ledger.store, index, seeds, list(designs.values()))
+        self._queue.release(self._pending.after(task.group, seeds))
+        self._progress.advance_searches(len(found))
+        for block in (each for each in found if isinstance(each, Block)):
+            for waiting in self._pending.after(task.group, task.seeds[block.seeds]):
+                for cell in waiting.cells:
+                    self._close(cell, waiting.seeds, _status(block), block.error)
 
     def _describe(self, cell: PlannedCell, names: tuple[str, ...], values: dict[str, Any]) -> None:
         index = self._binding.index(cell)
@@ -99,6 +137,10 @@ class Recorder:
         self._progress.advance(len(seeds))
         if status == Status.FAILED:
             self.failures += len(seeds)
+
+
+def _status(block: Block) -> Status:
+    return Status.SKIPPED if block.not_applicable else Status.FAILED
 
 
 def _compact(seeds: np.ndarray) -> np.ndarray | range:

@@ -16,7 +16,7 @@ from sweep.execution.packing import TaskQueue
 from sweep.execution.progress import Progress
 from sweep.execution.recorder import Recorder
 from sweep.execution.signals import deferred_interrupt
-from sweep.execution.tasks import pending_solves, pending_tasks
+from sweep.execution.tasks import Pending
 from sweep.execution.timing import Timing
 from sweep.plan import Plan, PlannedCell
 from sweep.results.binding import Backlog, Binding, bind
@@ -28,6 +28,7 @@ from sweep.text import counted
 
 RESUME_HINT = "What was finished is in the store; the same command goes on from there."
 _ANNOUNCE_SECONDS = 30.0
+_SEARCHES = "Each set of designed nodes takes a search, which may last minutes."
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class _Run:
             self._cluster.check_workers(self._plan.groups)
         return self._cluster
 
-    def _announce(self, backlog: Backlog, trials: int) -> None:
+    def _announce(self, backlog: Backlog, trials: int, searches: int) -> None:
         """Say what is computed: once, and for seeds on demand again after a long while."""
         target, now = self._plan.spec.seeds.target, time.monotonic()
         cells = counted(sum(map(len, backlog.values())), "cell")
@@ -104,7 +105,7 @@ class _Run:
         else:
             return
         self._announced = now
-        say(line)
+        say(line + f" {_SEARCHES}" * bool(searches))
 
     def _compute(self, binding: Binding, backlog: Backlog, seeds: Runs) -> bool:
         """Run the pending trials. Returns whether the run should go on."""
@@ -112,14 +113,14 @@ class _Run:
             return True
         quiet, on_demand = self._options.quiet, self._plan.spec.seeds.target is not None
         trials = sum(sum(pending.values()) for pending in backlog.values())
+        pending = Pending(binding, backlog, seeds)
         if not quiet:
-            self._announce(backlog, trials)
-        solves = pending_solves(backlog)
-        cluster = self._connected(None if on_demand else sum(solves.values()))
-        queue = TaskQueue(pending_tasks(binding, backlog, seeds), solves, self._timing)
-        progress = Progress(trials, "trial", quiet, more_may_follow=on_demand)
+            self._announce(backlog, trials, pending.searches)
+        cluster = self._connected(None if on_demand else sum(pending.solves.values()))
+        queue = TaskQueue(pending.tasks(), pending.solves, self._timing)
+        progress = Progress(trials, "trial", quiet, on_demand, pending.searches)
         with deferred_interrupt() as interrupt, progress:
-            recorder = Recorder(binding, progress, self._shipper)
+            recorder = Recorder(binding, progress, self._shipper, pending, queue)
 
             def should_stop() -> bool:
                 return interrupt.is_set() or (self._options.fail_fast and recorder.failures > 0)

@@ -9,11 +9,13 @@ import numpy as np
 
 from solvers.costs import TRIAL_BYTES
 from solvers.least_squares.gram import BATCH_ENTRIES
-from storage import Labels, Runs
+from storage import DamageError, Labels, Runs
 from sweep.cluster.deaths import Cause
 from sweep.plan import Group, PlannedCell
 from sweep.results.binding import Backlog, Binding
-from sweep.results.measures import Measure, windows
+from sweep.results.designs import design_numbers
+from sweep.results.measures import SOLVE, Measure, windows
+from sweep.schema.variables import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,10 @@ class Task:
     deaths: tuple[Cause, ...] = ()  # of workers that held it, or a task that it was cut from
 
     def __str__(self) -> str:
-        return str(self.cells[0].labels)
+        labels = self.cells[0].labels
+        return (
+            f"the search at {labels._replace(m_rule='')}" if self.group.is_search else str(labels)
+        )
 
     @property
     def solves(self) -> int:
@@ -53,19 +58,53 @@ class Task:
         return [replace(self, cells=(cell,)) for cell in self.cells]
 
 
-def pending_solves(backlog: Backlog) -> dict[Group, int]:
-    return {group: group.solves(max(pending.values())) for group, pending in backlog.items()}
+class Pending:
+    """What a backlog lacks at some seeds. A trial without its designed nodes waits for a search."""
 
+    def __init__(self, binding: Binding, backlog: Backlog, seeds: Runs) -> None:
+        self._binding, self._backlog, self._seeds = binding, backlog, seeds
+        self._served: dict[Group, list[Group]] = defaultdict(list)  # by each search
+        for group in backlog:
+            if group.search:
+                self._served[group.search].append(group)
+        self.solves = {g: g.solves(max(pending.values())) for g, pending in backlog.items()}
+        for search in self._served:
+            self.solves[search] = sum(int(self._lack_nodes(search, s).sum()) for s in self._parts())
+        self.searches = sum(self.solves[search] for search in self._served)
 
-def pending_tasks(binding: Binding, backlog: Backlog, seeds: Runs) -> Iterator[Task]:
-    """The slowest groups first. The ledger is read a window at a time, as they are taken."""
-    for group, pending in backlog.items():
-        tasks = (
-            task
-            for part in windows(len(seeds))
-            for task in _by_what_is_missing(binding, group, tuple(pending), seeds[part])
-        )
-        yield from _joined(group, tasks) if group.deterministic else tasks
+    def tasks(self) -> Iterator[Task]:
+        """The slowest groups first. The ledger is read a window at a time, as they are taken."""
+        for group in dict.fromkeys(group.search or group for group in self._backlog):
+            tasks = (task for seeds in self._parts() for task in self._ready(group, seeds))
+            yield from _joined(group, tasks) if group.deterministic else tasks
+
+    def after(self, search: Group, seeds: np.ndarray) -> list[Task]:
+        """The pending trials on the nodes of these seeds."""
+        return [task for group in self._served[search] for task in self._ready(group, seeds)]
+
+    def _parts(self) -> Iterator[np.ndarray]:
+        return (self._seeds[part] for part in windows(len(self._seeds)))
+
+    def _ready(self, group: Group, seeds: np.ndarray) -> Iterator[Task]:
+        if not group.is_search:
+            yield from _by_what_is_missing(self._binding, group, tuple(self._backlog[group]), seeds)
+            return
+        lacking = self._lack_nodes(group, seeds)
+        if lacking.any():
+            yield Task(group, group.members, (), seeds[lacking])
+        yield from self.after(group, seeds[~lacking])
+
+    def _lack_nodes(self, search: Group, seeds: np.ndarray) -> np.ndarray:
+        """Where a search is needed. Raises DamageError if values rest on an earlier one."""
+        ledger, index = self._binding.ledger, self._binding.index
+        place, store = index(search.members[0]), ledger.store
+        cells = (cell for group in self._served[search] for cell in self._backlog[group])
+        pending = np.any([ledger.status(index(c), seeds) == Status.PENDING for c in cells], axis=0)
+        lacking = pending & (design_numbers(store, place, seeds) == 0)
+        rules = range(len(store.coordinate("m_rule")))
+        if any(ledger.has((*place[:-1], rule), SOLVE, seeds[lacking]).any() for rule in rules):
+            raise DamageError.of(store.location.name, "a trial has lost its designed nodes")
+        return lacking
 
 
 def _joined(group: Group, tasks: Iterator[Task]) -> list[Task]:

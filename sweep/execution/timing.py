@@ -100,7 +100,7 @@ def _planned(group: Group, solves: int) -> float:
 def _kind(group: Group) -> Hashable:
     """Groups of one kind run the same code of the user's."""
     cell = group.members[0]
-    return cell.labels.space, cell.labels.nodes, cell.functions
+    return cell.labels.space, cell.labels.nodes, group.is_search or cell.functions
 
 
 def _by_analogy(planned: float, alike: list[_Measured]) -> Range:

@@ -15,6 +15,7 @@ from solvers.registry import Registry
 from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.inputs.fingerprint import fingerprint
 from sweep.legacy.fingerprint_v1 import fingerprint_v1
+from sweep.schema.node_types import BUILT_IN_NODES, asked_nodes
 from sweep.schema.quantities import BUILT_IN, asked_quantities
 
 # The keys are part of the store's format, and docs/reference/dataset.md explains them.
@@ -27,6 +28,7 @@ _CATALOGUES: dict[str, Registry] = {
     "function": FUNCTIONS,
     "quantity": QUANTITIES,
 }
+_MARKS = {"quantity": BUILT_IN, "nodes": BUILT_IN_NODES}
 
 
 def record_of_code(value: object) -> Source:
@@ -163,8 +165,8 @@ def class_records(**names: Iterable[str]) -> dict[str, Source]:
             # A new instance has the data that `__init__` loads, and nothing that was cached since.
             value = entry if isinstance(entry, type) else type(entry)()
             records[f"{kind} {name}"] = record_of_code(value)
-    for name in filter(QUANTITIES.is_replaceable, names.get("quantity", ())):
-        records[f"quantity {name}"] = BUILT_IN
+        for name in filter(catalogue.is_replaceable, names.get(kind, ())):
+            records[f"{kind} {name}"] = _MARKS[kind]
     return dict(sorted(records.items()))
 
 
@@ -179,6 +181,9 @@ def class_differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> 
                 reasons[key] = (
                     f"the quantity {name!r} is a registered class in one and built in in the other"
                 )
+        elif (old.get(key) == BUILT_IN_NODES) != (new.get(key) == BUILT_IN_NODES):
+            if name in asked_nodes(stored) & asked_nodes(current):
+                reasons[key] = f"the node type {name!r} is yours in one and built in in the other"
         elif key in old and key in new:
             if why := difference(name, old[key], new[key]):
                 reasons[key] = f"of the registered classes, {why}"

@@ -17,6 +17,7 @@ from sweep.results.contents import Contents, cell_positions, extension
 from sweep.results.damage import require_consistent
 from sweep.schema.axes import for_spaces
 from sweep.schema.events import Event, named_event
+from sweep.schema.node_types import DESIGNED
 from sweep.schema.variables import CELL_AXES, COORDINATES, VARIABLES, Status
 from sweep.statistics.failures import event_attributes
 from sweep.statistics.trials import LONG_NAMES
@@ -150,4 +151,5 @@ def _cells_only(contents: Contents) -> Contents:
     records = contents.attrs.get("sources", {}).items()
     sources = {key: record for key, record in records if key.startswith(_DEFINE_CELLS)}
     attrs = contents.attrs | {"sources": sources, "classes": classes}
+    attrs.pop(DESIGNED, None)  # Such nodes are not independent, so their cells are skipped.
     return Contents(contents.name, contents.coordinates | unused, attrs, contents.spaces)

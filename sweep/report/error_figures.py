@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from solvers.nodes.catalogue import NODE_TYPES
 from sweep.errors import InputError
 from sweep.report.drawing import GREY, Style, finish, include, new_or, once, positive, series
 from sweep.report.spread import HEIGHTS, Series, draw_curves, error_panel, spread
+from sweep.schema.node_types import catalogued
 from sweep.schema.spaces import Spaces, is_of_order_s, spaces_of
 from sweep.statistics.comparison import ERROR_NAMES, FLOORS
 from sweep.statistics.deterministic import is_deterministic
@@ -242,7 +242,7 @@ def _interpolated(part: xr.Dataset, x: np.ndarray) -> np.ndarray:
 
 
 def _has_theorem(part: xr.Dataset) -> bool:
-    known = NODE_TYPES.get(part.nodes.item()) if "nodes" in part.coords else None
+    known = catalogued(part.attrs, part.nodes.item()) if "nodes" in part.coords else None
     return known.independent if known else not is_deterministic(part)
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 from solvers.trials.cell import describe
 from storage import Runs, Writer
+from sweep.errors import InputError
 from sweep.inputs.records import class_differences, is_of_callable, same_content, source_notes
 from sweep.legacy.upgrade import extended
 from sweep.plan import Group, Plan, PlannedCell
@@ -69,6 +70,12 @@ def _description(planned: PlannedCell) -> Description:
 def bind(plan: Plan, store: Writer) -> Iterator[Binding]:
     """Extend the store to the plan. Readers see the new labels only when the block has ended."""
     asked, stored = Contents.of_plan(plan), Contents.of_store(store)
+    if taken := plan.spec.grid.other_spellings & set(stored.coordinates["nodes"].tolist()):
+        raise InputError(
+            f"the nodes {min(taken)!r} in {stored.name} are a node type of yours, which is not "
+            "registered in this process. The store is unchanged; register it, or spell the "
+            "built-in one with an s."
+        )
     sources = stored.attrs.get("sources", {})
     # The user's code may be mended as long as it has only ever failed.
     mended = frozenset(

@@ -38,6 +38,7 @@ from sweep.schema.axes import (
     for_spaces,
     names_indices,
 )
+from sweep.schema.node_types import DESIGNED
 from sweep.schema.spaces import (
     SPACE_ATTRIBUTES,
     Spaces,
@@ -45,7 +46,7 @@ from sweep.schema.spaces import (
     space_attributes,
     spaces_of,
 )
-from sweep.schema.variables import COORDINATES, MEASURE, QUANTITY_VARIABLES, VARIABLES
+from sweep.schema.variables import COORDINATES, DESIGN, MEASURE, QUANTITY_VARIABLES, VARIABLES
 from sweep.spec.reading import check_size
 
 # The boolean coordinates, with their axes.
@@ -81,6 +82,8 @@ class Contents:
             "classes": plan.classes,
             "versions": _versions(),
         }
+        if plan.designed:
+            attrs[DESIGNED] = plan.designed
         arrays = {q: [VARIABLES[v] for v in QUANTITY_VARIABLES[q]] for q in spec.measure.quantities}
         own = {q: group for q, group in arrays.items() if QUANTITY_ATTRIBUTE in group[0].attrs}
         return cls("the spec", coordinates, attrs, plan.spaces, own)
@@ -106,6 +109,7 @@ class Contents:
         measures = [SOLVE.label, *built_in, *self.quantities]
         measures += [Measure.of_function(function).label for function in functions]
         variables += [replace(v, dims=TRIAL_AXES) for own in self.quantities.values() for v in own]
+        variables += [DESIGN] * (DESIGNED in self.attrs)
         return self.layout_of(variables, {MEASURE.name: np.array(measures)})
 
     def layout_of(self, declared: Sequence[Variable], labels: dict[str, np.ndarray]) -> Layout:
@@ -125,6 +129,8 @@ class Contents:
 
     def _format_version(self) -> int:
         """The earliest under which no release can misread the store."""
+        if DESIGNED in self.attrs:
+            return 4
         is_known = len(self.spaces) == 1 and all(map(is_of_version_2, self.spaces.values()))
         return 2 if is_known and not any(map(names_indices, self.coordinates["m_rule"])) else 3
 
@@ -151,12 +157,16 @@ def union(old: Contents, new: Contents, replaceable: frozenset[str] = frozenset(
     cells = len(spaces) * math.prod(len(joined[axis]) for axis in GRID_AXES)
     check_size(f"{old.name} together with {new.name}", cells, len(joined["seed"]))
 
+    classes = {k: v for k, v in old.attrs.get("classes", {}).items() if k not in replaceable}
     attrs = new.attrs | {
         "specs": [spec for spec in old.attrs["specs"] if spec not in new.attrs["specs"]]
         + new.attrs["specs"],
         "sources": old.attrs["sources"] | new.attrs["sources"],
-        "classes": old.attrs.get("classes", {}) | new.attrs.get("classes", {}),
+        "classes": classes | new.attrs.get("classes", {}),
     }
+    if DESIGNED in old.attrs:
+        kept = (label for label in old.attrs[DESIGNED] if f"nodes {label}" not in replaceable)
+        attrs[DESIGNED] = sorted({*kept, *new.attrs.get(DESIGNED, ())})
     quantities = new.quantities | old.quantities
     if len(spaces) > 1 and any(v.name == "space" for own in quantities.values() for v in own):
         raise InputError(

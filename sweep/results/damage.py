@@ -12,6 +12,7 @@ from storage import Fault, Store
 from storage.generation import MISSING
 from storage.location import note_key
 from storage.store import UNREADABLE
+from sweep.results.designs import design_fault, lost_designs
 from sweep.results.implications import REPLICA_ARRAYS, Implication, of_replicas, of_trials
 from sweep.results.labels import lost_labels, recovered_labels
 from sweep.results.reasons import MESSAGES, message_texts
@@ -51,6 +52,7 @@ def find_faults(store: Store) -> list[Fault]:
                 store.assume_labels(name, labels)
         if all(labels is not None for labels in lost.values()):
             faults += _implied(store)
+    faults += map(design_fault, lost_designs(store))
     first_of_each = {fault.key: fault for fault in reversed(faults + store.document_faults())}
     return sorted(first_of_each.values())
 

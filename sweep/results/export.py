@@ -1,4 +1,4 @@
-"""The nodes and weights of a stored trial, drawn again from its seed."""
+"""The nodes and weights of a stored trial. Only designed nodes are not drawn again."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -18,6 +18,7 @@ from sweep.results.stored_trial import (
     rebuilt_cell,
     stored_label,
 )
+from sweep.schema.node_types import DESIGNED
 from sweep.schema.spaces import spaces_of
 from sweep.schema.variables import BRACKETS, QUANTITY_VARIABLES, Status
 from sweep.spec.seeds import LARGEST_SEED
@@ -36,7 +37,11 @@ _CRITERIA = (
     "worst_case_integration_error",
     "worst_case_error",
     "eig_max",
+    "optimal_error_upper",
+    "optimal_integration_error_upper",
 )
+# What comes before these for designed nodes: `optimal_error_upper`, but for the types named here.
+_DESIGNED_FOR = {"optimised_integration": "optimal_integration_error_upper"}
 _LARGER_IS_BETTER = "eig_min"
 
 
@@ -58,13 +63,19 @@ def export_rule(
             chosen, why = _stored_seed(trials, whole(seed, 0, LARGEST_SEED)), ""
     except ValueError as error:
         raise InputError(str(error)) from None
-    cell = rebuilt_cell(dataset.attrs, labels, store)
-    points, weights = trial_rule(cell, chosen)
-    nodes = NodeFile(points, weights, fit_weights(cell, cell.draw([chosen]).trial(0)))
+    cell = rebuilt_cell(dataset.attrs, labels | {"seed": chosen}, store)
+    if trials.status.sel(seed=chosen) == Status.SINGULAR:
+        nodes = NodeFile(cell.designs[chosen], None, None)
+        why += "\nNote: its fit is singular, so it has no weights."
+    else:
+        nodes = NodeFile(*trial_rule(cell, chosen), fit_weights(cell, cell.draw([chosen]).trial(0)))
+        if cell.is_designed:
+            why += f"\nNote: the weights are those of least squares with m = {cell.m}, not the "
+            why += "optimal ones."
     with replacing(output) as draft:
         columns = write_node_file(draft, nodes)
     return (
-        f"Wrote {len(points):,} nodes to {output}, with the columns {', '.join(columns)}.\n"
+        f"Wrote {len(nodes.points):,} nodes to {output}, with the columns {', '.join(columns)}.\n"
         f"Trial: {labels_text(labels | {'seed': chosen})}{why}"
     )
 
@@ -78,24 +89,34 @@ def _label(dataset: xr.Dataset, axis: str, text: str | None) -> Any:
     return dataset[axis].item()
 
 
+def _is_designed(trials: xr.Dataset) -> bool:
+    return trials.nodes.item() in trials.attrs.get(DESIGNED, ())
+
+
+def _exportable(trials: xr.Dataset) -> list[Status]:
+    """Designed nodes are of use without a fit too, and nothing else would give them."""
+    return [Status.OK, Status.SINGULAR] if _is_designed(trials) else [Status.OK]
+
+
 def _stored_seed(trials: xr.Dataset, seed: int) -> int:
     if seed not in trials.indexes["seed"]:
         raise InputError(f"--seed {seed}: the store has no such seed")
     status = Status(int(trials.status.sel(seed=seed).values))
-    if status != Status.OK:
+    if status not in _exportable(trials):
         raise InputError(f"--seed {seed}: that trial is {status.name.lower()}, so it has no rule")
     return seed
 
 
 def _best_seed(trials: xr.Dataset, by: str | None, function: str | None) -> tuple[int, str]:
-    ok = trials.status.values == Status.OK
+    ok = np.isin(trials.status.values, _exportable(trials))
     if not ok.any():
         raise InputError("no trial of this cell is ok")
     if by is None and (ok.sum() == 1 or trials.deterministic.values):
         return int(trials.seed.values[ok][0]), ""
     errors = *BRACKETS.values(), QUANTITY_VARIABLES.get("average_case", ())
     allowed = list(dict.fromkeys([*_CRITERIA, *(name for names in errors for name in names)]))
-    for name in _CRITERIA if by is None else [choice(by, allowed, "--by")]:
+    aim = [_DESIGNED_FOR.get(trials.nodes.item(), "optimal_error_upper")] * _is_designed(trials)
+    for name in [*aim, *_CRITERIA] if by is None else [choice(by, allowed, "--by")]:
         if name not in trials:
             continue
         if "function" in trials[name].dims:

@@ -10,8 +10,10 @@ import numpy as np
 
 from storage import Store
 from storage.chunks import Region
+from sweep.results.designs import design_region
 from sweep.results.measures import SOLVE, Measure, stored_measures
 from sweep.schema.variables import (
+    DESIGN,
     MAY_BE_NAN,
     MEASURED,
     QUANTITY_VARIABLES,
@@ -75,6 +77,9 @@ def of_trials(store: Store) -> Iterator[Implication]:
         yield Implication(REASON.name, region, status == Status.FAILED)
         yield Implication(MEASURED.name, with_row(region, 0), finished[..., None, :])
         yield from _of_cells(store, region[:-1], np.asarray(finished.any(axis=-1)))
+        if DESIGN.name in store:
+            place, designed = design_region(store, region)
+            yield Implication(DESIGN.name, place, designed & flags.any(axis=(-3, -2)))
         for position, measure in enumerate(measures):
             measured = flags[..., position, :]
             yield from _of_measure(store, measure, region, measured, singular)

@@ -9,6 +9,7 @@ from storage import Fault, Labels, Runs, Store
 from storage.generation import MISSING
 from sweep.legacy.upgrade import FIRST_MEASURES
 from sweep.schema.axes import NUMERIC_AXES, cell_axes
+from sweep.schema.node_types import catalogued
 from sweep.schema.spaces import default_label
 from sweep.schema.variables import MEASURE
 
@@ -77,14 +78,8 @@ def _flags(store: Store, name: str) -> np.ndarray | None:
         return None
     if name == "estimated":
         return np.array([label in store.attrs["sources"] for label in labels])
-    from solvers.nodes.catalogue import NODE_TYPES  # Slow to import, and rarely needed.
-
-    return np.array(
-        [
-            NODE_TYPES[label].deterministic if label in NODE_TYPES else label.startswith("file:")
-            for label in labels
-        ]
-    )
+    known = ((label, catalogued(store.attrs, label)) for label in labels)
+    return np.array([t.deterministic if t else label.startswith("file:") for label, t in known])
 
 
 def _read(store: Store, name: str) -> list[str] | None:

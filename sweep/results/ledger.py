@@ -21,7 +21,7 @@ from sweep.results.measures import SOLVE, Measure, standard_variables, windows
 from sweep.results.reading import require_trials
 from sweep.results.reasons import MessageTable
 from sweep.schema.axes import for_spaces
-from sweep.schema.variables import MEASURE, MEASURED, REASON, SINGULAR, VARIABLES, Status
+from sweep.schema.variables import DESIGN, MEASURE, MEASURED, REASON, SINGULAR, VARIABLES, Status
 
 CellIndex = tuple[int, ...]
 Description = Mapping[str, float]
@@ -35,7 +35,7 @@ def open_results(path: str | PathLike[str]) -> Iterator[Writer]:
     """Take the lease on a store of trials, which is made if there is none."""
     vouching = [*_DESCRIBED_BY, SINGULAR.name, MEASURED.name, "status"]
     variables = for_spaces(standard_variables(with_functions=False), several=False)
-    with open_writer(path, variables, last=vouching) as store:
+    with open_writer(path, variables, last=vouching, first=[DESIGN.name]) as store:
         require_trials(store)
         require_consistent(store)
         yield store
@@ -59,19 +59,19 @@ class LedgerReader:
 
     def has_any(self, measure: Measure) -> bool:
         """Whether any trial of the store has this measure."""
-        return self._any_measured(MEASURE.dims[0], self._measures.get(measure.label, -1))
+        return self._any(MEASURED.name, MEASURE.dims[0], self._measures.get(measure.label, -1))
 
     def has_any_at(self, nodes: str) -> bool:
-        """Whether anything was measured at this node type."""
-        return self._any_measured(
-            "nodes", _positions(self.store.coordinate("nodes")).get(nodes, -1)
-        )
+        """Whether anything was measured or designed at this node type."""
+        position = _positions(self.store.coordinate("nodes")).get(nodes, -1)
+        names = filter(self.store.__contains__, (MEASURED.name, DESIGN.name))
+        return any(self._any(name, "nodes", position) for name in names)
 
-    def _any_measured(self, dim: str, position: int) -> bool:
-        axis = self.store.generations[MEASURED.name].dims.index(dim)
+    def _any(self, name: str, dim: str, position: int) -> bool:
+        axis = self.store.generations[name].dims.index(dim)
         return any(
             block.take(position - region[axis].start, axis).any()
-            for region, block in self.store.blocks(MEASURED.name)
+            for region, block in self.store.blocks(name)
             if region[axis].start <= position < region[axis].stop
         )
 

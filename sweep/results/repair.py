@@ -10,13 +10,14 @@ from storage import DamageError, Fault, Labels, Store, Writer, open_damaged, unt
 from storage.chunks import Region
 from storage.location import note_key
 from sweep.results.damage import damaged_coordinates, find_faults, holds_replicas
+from sweep.results.designs import design_region, lost_designs
 from sweep.results.implications import is_finished, with_row
 from sweep.results.labels import named_by_specs, recovered_labels
 from sweep.results.measures import stored_measures
 from sweep.results.reading import require_trials
 from sweep.results.reasons import MESSAGES, message_texts, save_texts
 from sweep.schema.axes import CELL_AXES, CELL_FUNCTION_AXES
-from sweep.schema.variables import MEASURED, REASON, SINGULAR, VARIABLES, Status
+from sweep.schema.variables import DESIGN, MEASURED, REASON, SINGULAR, VARIABLES, Status
 
 
 def check(path: str | PathLike[str]) -> list[Fault]:
@@ -38,9 +39,8 @@ def repair(path: str | PathLike[str]) -> tuple[list[Fault], int]:
     with open_damaged(path) as store:
         faults = _faults(store)
         labels = {name: _recovered(store, name) for name in damaged_coordinates(store, faults)}
-        pending = 0
-        if any(fault.array or fault.key == note_key(MESSAGES) for fault in faults):
-            losses = _Losses(store, faults)
+        pending, losses = 0, _Losses(store, faults)
+        if losses.messages or losses.designs or any(fault.array for fault in faults):
             with store.rewritten(labels):
                 pending = (_reset_replicas if holds_replicas(store) else _reset_trials)(losses)
         if faults:
@@ -70,6 +70,7 @@ class _Losses:
                     store.generations[fault.array].region(fault.chunk)
                 )
         self.messages = any(fault.key == note_key(MESSAGES) for fault in faults)
+        self.designs = lost_designs(store)
 
     def of(self, names: Iterable[str], region: Region) -> np.ndarray:
         """Where in `region` any of these arrays, which have the same axes, has lost its value."""
@@ -118,8 +119,31 @@ def _reset_trials(losses: _Losses) -> int:
         _clear(store, REASON.name, region, reasons >= len(texts))
         if (singular := status == Status.SINGULAR).any():
             store.array(SINGULAR.name)[region] = store.region(SINGULAR.name, region) | singular
+        if DESIGN.name in store:
+            pending |= _clear_without_design(losses, region) & (finished | measured.any(axis=-2))
         count += _make_pending(store, region, status, pending)
+    for region, numbers in store.blocks(DESIGN.name) if losses.designs else ():
+        _clear(store, DESIGN.name, region, np.isin(numbers, losses.designs))
     return count
+
+
+def _clear_without_design(losses: _Losses, region: Region) -> np.ndarray:
+    """Erase the trials whose nodes are lost, and return where. A new search finds other nodes."""
+    store = losses.store
+    place, designed = design_region(store, region)
+    lost = (designed & np.isin(store.region(DESIGN.name, place), [0, *losses.designs]))[
+        ..., None, :
+    ]
+    dims = store.generations["status"].dims
+    for name, array in store.generations.items():
+        if name in ("status", REASON.name) or not (array.is_native and {*dims} <= {*array.dims}):
+            continue
+        if array.dims == dims:
+            _clear(store, name, region, lost)
+        else:  # It has an axis of functions or of measures.
+            rows = (*region[:-1], slice(None), region[-1])
+            _clear(store, name, rows, lost[..., None, :])
+    return lost
 
 
 def _lost_measures(losses: _Losses, region: Region) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Naming a trial of a store on the command line, and making its cell again."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,17 @@ from solvers.nodes.catalogue import NODE_TYPES
 from solvers.spaces.points import log_damping
 from solvers.theory.m_rules import parse_m_rule
 from solvers.trials.cell import Cell, make_cell
-from sweep.errors import InputError
+from storage import Store
+from sweep.errors import InputError, store_errors_as_input
 from sweep.inputs.records import class_differences, class_records
 from sweep.inputs.sources import reload_m_rule, reload_nodes
 from sweep.inputs.spaces import reload_space
+from sweep.results.designs import design_of_trial
 from sweep.results.reading import open_store, read_dataset
+from sweep.schema.node_types import catalogued, is_marked_built_in
 from sweep.schema.spaces import spaces_of
 from sweep.spec.model import AXIS_READERS
-from sweep.spec.values import choice, label_meant
+from sweep.spec.values import choice, folded, label_meant
 from sweep.text import label_text
 
 
@@ -44,6 +48,8 @@ def stored_label(dataset: xr.Dataset, axis: str, text: str, option: str = "") ->
     printed = [label for label in stored if label_text(label) == text.strip()]
     if len(printed) == 1:
         return printed[0]
+    if axis == "nodes" and folded(text) not in map(folded, stored):
+        text = spelt if (spelt := NODE_TYPES.spelt(folded(text))) in stored else text
     if axis in ("space", "nodes", "function"):
         return choice(text, stored, option or axis)
     (wanted,) = AXIS_READERS[axis](text)
@@ -56,7 +62,10 @@ def stored_label(dataset: xr.Dataset, axis: str, text: str, option: str = "") ->
 
 
 def rebuilt_cell(attrs: Mapping[str, Any], labels: Mapping[str, Any], store: str) -> Cell:
-    """Raises InputError if the user's files or classes are gone or have changed."""
+    """The cell of the trial with these labels, with its nodes if the store keeps them.
+
+    Raises InputError if the user's files or classes are gone or have changed.
+    """
     spaces = spaces_of(attrs)
     definition = spaces[labels.get("space") or next(iter(spaces))]
     classes = class_records(basis=[definition["basis"]], nodes=[labels["nodes"]])
@@ -65,13 +74,20 @@ def rebuilt_cell(attrs: Mapping[str, Any], labels: Mapping[str, Any], store: str
     sources, beside = attrs["sources"], Path(store).expanduser().parent
     space = reload_space(definition, labels["d"], labels["s"], sources, beside)
     rule = reload_m_rule(labels["m_rule"], sources.get(f"m_rule {labels['m_rule']}"), beside)
-    if (label := labels["nodes"]) in sources:
+    is_built_in = is_marked_built_in(attrs, label := labels["nodes"])
+    if label in sources and not is_built_in:
         node_type = reload_nodes(label, sources[label], beside, space)
-    elif label in NODE_TYPES:
-        node_type = NODE_TYPES[label]
+    elif known := catalogued(attrs, label):
+        node_type = known
+    elif is_built_in:
+        raise InputError(f"the store's nodes {label!r} are built in, but yours are registered here")
     else:
         raise InputError(f"the node type {label!r} is not registered in this process")
-    return make_cell(space, node_type, labels["n"], rule, attrs["delta"])
+    cell = make_cell(space, node_type, labels["n"], rule, attrs["delta"])
+    if not cell.is_designed:
+        return cell
+    with store_errors_as_input():
+        return replace(cell, designs={labels["seed"]: design_of_trial(Store(store), labels).points})
 
 
 def fit_weights(cell: Cell, nodes: Nodes) -> np.ndarray | None:

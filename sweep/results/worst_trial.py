@@ -21,6 +21,7 @@ from sweep.text import label_text, labels_text
 _CRITERIA = (
     *("worst_case_error", "uniform_error", "average_case_error", "lebesgue_constant"),
     *("worst_case_integration_error", "l2_error", "eig_min"),
+    *("optimal_error", "optimal_integration_error"),
 )
 _LESS_IS_WORSE = "eig_min"
 # So that a trial can be given as it was printed. A label may have commas of its own.

@@ -114,6 +114,8 @@ MEASURED = Variable(
 SINGULAR = Variable("ledger/singular", TRIAL_AXES, "bool", "whether the solve was singular", False)
 REASON = Variable("ledger/reason", TRIAL_AXES, "int32", "number of the trial's message", 0)
 LEDGER = _by_name(MEASURE, MEASURED, SINGULAR, REASON)
+# Only in a store with designed nodes. They do not depend on `m_rule`.
+DESIGN = Variable("ledger/design", (*CELL_AXES[:-1], "seed"), "int64", "number of the nodes", 0)
 
 
 def declared_variables(with_functions: bool) -> list[Variable]:

@@ -54,6 +54,8 @@ def read_nodes(value: Any) -> tuple[str | Callable, ...]:
                 _DATA_SUFFIXES
             ):
                 return name.strip()
+        if NODE_TYPES.spelt(spelling := values.folded(str(name))) != spelling:
+            return spelling  # It may yet be the label of a generator, or of a store.
         return values.choice(name, NODE_TYPES, "node type", _OWN_NODES)
 
     return values.axis(value, node_type)
@@ -131,20 +133,45 @@ class GridTable(SpecTable):
     seeds: Annotated[Any, PlainValidator(read_seeds)] = 1
     exclude: Annotated[tuple[dict[str, tuple], ...], PlainValidator(_read_exclude)] = ()
     _generators: dict[str, Callable] = PrivateAttr(default_factory=dict)
+    _spellings: set[str] = PrivateAttr(default_factory=set)
 
     @model_validator(mode="after")
     def _label_nodes(self) -> Self:
         """Leave only labels in `nodes`, and keep the callables among them aside."""
         entries: tuple[Any, ...] = self.nodes
-        labels = self.__dict__["nodes"] = tuple(map(function_label, entries))
+        labels = tuple(map(function_label, entries))
         for label, entry in zip(labels, entries, strict=True):
             if callable(entry):
-                if label in NODE_TYPES or labels.count(label) > 1:
+                is_taken = label in NODE_TYPES and not NODE_TYPES.is_replaceable(label)
+                if is_taken or labels.count(label) > 1:
                     raise ValueError(f"two node types are named {label!r}; rename your generator")
                 self._generators[label] = entry
-        if shared := set(labels) & set(map(function_label, self.function)) - set(NODE_TYPES):
+        self.__dict__["nodes"] = self._spelt(labels)
+        self._spellings = set(labels) - set(self.nodes)
+        for rule in self.exclude:
+            if "nodes" in rule:
+                rule["nodes"] = self._spelt(rule["nodes"])
+        own = set(self.nodes) - set(self.catalogued_nodes)
+        if shared := own & set(map(function_label, self.function)):
             raise ValueError(f"{min(shared)!r} names both a generator and a function; rename one")
         return self
+
+    def _spelt(self, labels: tuple[str, ...]) -> tuple[str, ...]:
+        def spelt(label: str) -> str:
+            is_own = {label, NODE_TYPES.spelt(label)} & self._generators.keys()
+            return label if is_own else NODE_TYPES.spelt(label)
+
+        return tuple(dict.fromkeys(map(spelt, labels)))
+
+    @property
+    def catalogued_nodes(self) -> list[str]:
+        """The labels that name an entry of the catalogue. A generator wins over a namesake."""
+        return [name for name in self.nodes if name in NODE_TYPES.keys() - self._generators.keys()]
+
+    @property
+    def other_spellings(self) -> set[str]:
+        """The names in `nodes` that gave way to the label of a built-in node type."""
+        return self._spellings
 
     def nodes_entry(self, label: str) -> str | Callable:
         """What was given for a label of `nodes`."""

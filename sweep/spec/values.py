@@ -23,18 +23,18 @@ def shown(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().lower())
 
 
 def choice(value: Any, allowed: Collection[str], what: str = "value", also: str = "") -> str:
     """The allowed name that `value` spells, in any letter case."""
-    names = {_folded(name): name for name in allowed}
+    names = {folded(name): name for name in allowed}
     if isinstance(value, str) and value in allowed:
         return str(value)
-    if isinstance(value, str) and _folded(value) in names:
-        return names[_folded(value)]
-    near = difflib.get_close_matches(_folded(str(value)), names, n=1)
+    if isinstance(value, str) and folded(value) in names:
+        return names[folded(value)]
+    near = difflib.get_close_matches(folded(str(value)), names, n=1)
     hint = f"; did you mean {names[near[0]]!r}?" if near else "."
     raise ValueError(f"unknown {what} {shown(value)}{hint} Allowed: {', '.join(allowed)}{also}")
 
@@ -45,7 +45,7 @@ def table(value: Any, keys: Collection[str], aliases: Mapping[str, str] = {}) ->
         raise ValueError(f"{shown(value)} is not a table with keys among {', '.join(keys)}")
     result = {}
     for written, entry in value.items():
-        key = choice(aliases.get(_folded(str(written)), written), keys, "key")
+        key = choice(aliases.get(folded(str(written)), written), keys, "key")
         if key in result:
             raise ValueError(f"{key} is given twice")
         result[key] = entry

@@ -4,6 +4,7 @@ import warnings
 
 import xarray as xr
 
+from sweep.schema.node_types import catalogued
 from sweep.schema.variables import AXES, Status
 
 # `sel(nodes=..., drop=True)` drops the coordinate `deterministic`, and keeps this data variable.
@@ -47,7 +48,7 @@ def _inferred(ds: xr.Dataset) -> xr.DataArray:
     else:
         specs = ds.attrs.get("specs", ())
         labels = [label for spec in specs for label in spec.get("grid", {}).get("nodes", ())]
-    answers = set(map(_by_name, labels))
+    answers = {_by_name(ds, label) for label in labels}
     if answers in ({True}, {False}):
         return xr.DataArray(answers.pop())
     if repeats := _all_seeds_agree(ds):
@@ -60,11 +61,9 @@ def _inferred(ds: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(repeats)
 
 
-def _by_name(label: str) -> bool | None:
-    from solvers.nodes.catalogue import NODE_TYPES  # Slow to import, and rarely needed.
-
-    if label in NODE_TYPES:
-        return NODE_TYPES[label].deterministic
+def _by_name(ds: xr.Dataset, label: str) -> bool | None:
+    if known := catalogued(ds.attrs, label):
+        return known.deterministic
     return True if str(label).startswith("file:") else None
 
 
