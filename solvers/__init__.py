@@ -1,6 +1,8 @@
 """Least squares at given or random nodes, in memory: fits, cubature and worst-case errors."""
 
-from solvers.api.fit import Fit, cubature_weights, fit
+from solvers.api.cubature_weights import cubature_weights
+from solvers.api.draw import draw
+from solvers.api.fit import Fit, fit, load
 from solvers.api.integration_error import integration_error
 from solvers.api.interpolate import interpolate
 from solvers.api.register import register
@@ -38,10 +40,12 @@ __all__ = [
     "TrialBatch",
     "Work",
     "cubature_weights",
+    "draw",
     "fit",
     "information_complexity",
     "integration_error",
     "interpolate",
+    "load",
     "register",
     "required_nodes",
     "singular_number_bound",

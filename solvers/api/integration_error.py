@@ -3,17 +3,22 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.api.arguments import check_tolerance, one_a_node
+from solvers.api.arguments import InputList, check_tolerance, placed_nodes
 from solvers.nodes.base import Nodes
-from solvers.nodes.given import points_and_mask
 from solvers.spaces.space import Space, check_trace
 from solvers.spaces.tensor import spectral_of
+from solvers.surrogate.inputs import inputs_of, integral_factor
 from solvers.worst_case.bracket import Bracket
 from solvers.worst_case.engine import MOST_WEIGHT, rule_bracket
 
 
 def integration_error(
-    space: Space, nodes: ArrayLike, weights: ArrayLike, *, tolerance: float = 1e-3
+    space: Space,
+    nodes: ArrayLike,
+    weights: ArrayLike,
+    *,
+    tolerance: float = 1e-3,
+    inputs: InputList = None,
 ) -> Bracket:
     """The worst-case error of the rule sum_j weights[j] f(nodes[j]) over the unit ball.
 
@@ -23,11 +28,14 @@ def integration_error(
     ----------
     space : Space
     nodes : array_like, shape (n, d)
-        Points in the domain of the space. For d = 1, the shape (n,) will do.
+        As for `fit`.
     weights : array_like, shape (n,)
-        Real or complex, and of any sign. They are taken as they are, and not normalised.
+        Real or complex, and of any sign. They are taken as they are, and not normalised. These are
+        cubature weights, as `cubature_weights` gives them, and not the weights of `draw`.
     tolerance : float
         The relative width that the bracket should reach.
+    inputs : sequence, optional
+        As for `fit`. The nodes, the integral and its error are then in their units.
 
     Returns
     -------
@@ -51,13 +59,17 @@ def integration_error(
     (0.18138, 0.18138)
     """
     check_tolerance(tolerance)
-    points, masked = points_and_mask(nodes, space)
-    checked, _ = one_a_node("weights", weights, len(points))  # with 0 for the masked ones
+    units = inputs_of(space, inputs)
+    points, masked, checked = placed_nodes(space, nodes, weights, units)
+    if checked is None:
+        raise ValueError(f"the weights are None; give {len(points)} numbers, one a node")
+    checked /= (factor := integral_factor(units))
     checked[masked] = 0
     if len(large := np.flatnonzero(np.abs(checked) > MOST_WEIGHT)):
         raise ValueError(
-            f"weights[{large[0]}] is {checked[large[0]]:g}; none may exceed {MOST_WEIGHT:g}"
+            f"weights[{large[0]}] is {checked[large[0]] * factor:g}; none may exceed "
+            f"{MOST_WEIGHT * factor:g}"
         )
     check_trace(space)
     found = rule_bracket(spectral_of(space), Nodes(points), checked, float(tolerance))
-    return Bracket(*map(float, found))
+    return Bracket(*(float(end) * factor for end in found))

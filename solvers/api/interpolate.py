@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.api.arguments import at_points, error_bounds, one_a_node
-from solvers.nodes.given import points_and_mask
+from solvers.api.arguments import InputList, Method, at_points, error_bounds, sampled
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space, check_trace
 from solvers.spaces.tensor import spectral_of
+from solvers.surrogate.inputs import Inputs, inputs_of
 from solvers.worst_case.pointwise.power import Interpolation
 
 _MISSED = 1e-6  # of the largest sample: by more, the interpolant should not miss one
@@ -24,16 +24,26 @@ class Interpolant:
     space: Space
     _method: Interpolation = field(repr=False)
     _coefficients: Array = field(repr=False)
+    _inputs: Inputs | None = field(default=None, repr=False)
 
     def __call__(self, points: ArrayLike) -> Array:
-        return at_points(partial(self._method.values, self._coefficients), points, self.space)
+        values = partial(self._method.values, self._coefficients)
+        return at_points(values, points, self.space, self._inputs)
 
     def error_bound(self, points: ArrayLike) -> Array:
         """As for `Fit`."""
-        return error_bounds(self._method.power, points, self.space, len(self._coefficients))
+        method = Method(self._method.power, self.space, len(self._coefficients))
+        return error_bounds([method], points, self._inputs, self._coefficients.shape[1:])
 
 
-def interpolate(space: Space, nodes: ArrayLike, samples: ArrayLike) -> Interpolant:
+def interpolate(
+    space: Space,
+    nodes: ArrayLike,
+    samples: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    inputs: InputList = None,
+) -> Interpolant:
     """The function of least norm that takes the given values at the nodes.
 
     This is the optimal method: at no point has any method on these nodes a smaller worst-case
@@ -41,14 +51,17 @@ def interpolate(space: Space, nodes: ArrayLike, samples: ArrayLike) -> Interpola
 
     Parameters
     ----------
-    space, nodes, samples
+    space, nodes, samples, inputs
         As for `fit`. The time grows like n^3, and n can be at most 17 320.
+    weights : array_like, shape (n,), optional
+        Those of `draw`. A node of weight 0 is left out; other weights change no interpolant.
 
     Returns
     -------
     callable
-        It maps points of shape (N, d) to N values. Its method `error_bound` is like that of a
-        `Fit`, and gives the power function. Rounding keeps that above about 1e-7, even at a node.
+        It maps points of shape (N, d) to values of shape (N,) or (N, k). Its method `error_bound`
+        is like that of a `Fit`, and gives the power function. Rounding keeps that above about 1e-7,
+        even at a node.
 
     Raises
     ------
@@ -56,7 +69,8 @@ def interpolate(space: Space, nodes: ArrayLike, samples: ArrayLike) -> Interpola
         If the basis has no `kernel`, if that is infinite at a node, or if n is too large. The
         result raises it for a point at which the kernel is infinite.
     ValueError
-        If a shape is wrong, a value is not finite, or a node lies outside the domain.
+        If a shape is wrong, a value is not finite, or a node lies outside the inputs or the
+        domain.
 
     Warns
     -----
@@ -70,19 +84,20 @@ def interpolate(space: Space, nodes: ArrayLike, samples: ArrayLike) -> Interpola
     >>> best([0.0, 0.25]).round(4), best.error_bound([0.0, 0.25]).round(4)
     (array([1.    , 0.6461]), array([0.    , 2.0248]))
     """
-    points, masked = points_and_mask(nodes, space)
-    values, missing = one_a_node("samples", samples, len(points))
-    points, values = points[~(masked | missing)], values[~(masked | missing)]
+    units = inputs_of(space, inputs)
+    points, checked, values, _ = sampled(space, nodes, weights, units, samples)
+    if checked is not None:
+        points, values = points[checked > 0], values[checked > 0]
     if not len(points):
         raise ValueError("there are no nodes that are not masked; give at least one")
     check_trace(space)
     method = Interpolation(spectral_of(space), points)
     coefficients = method.coefficients(values)
-    missed = np.abs(method.values(coefficients, points) - values).max()
-    if not missed <= _MISSED * np.abs(values).max():
+    missed = np.abs(method.values(coefficients, points) - values).max(axis=0)
+    if np.any(is_missed := ~(missed <= _MISSED * np.abs(values).max(axis=0))):
         warnings.warn(
-            f"The interpolant misses a sample by {missed:.2g}: some nodes are equal, or too close "
-            "for a space this smooth. Lower s, or use fit.",
+            f"The interpolant misses a sample by {missed[is_missed].max():.2g}: some nodes are "
+            "equal, or too close for a space this smooth. Lower s, or use fit.",
             stacklevel=2,
         )
-    return Interpolant(space, method, coefficients)
+    return Interpolant(space, method, coefficients, units)

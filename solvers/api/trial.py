@@ -2,29 +2,40 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.api.arguments import InputList, check_size_and_seed, m_rule_of, sampled
+from solvers.api.draw import announce
 from solvers.errors import SingularError
 from solvers.functions.base import Function
 from solvers.functions.catalogue import FUNCTIONS
 from solvers.functions.user import UserFunction, unreliable_because
-from solvers.limits import MAX_N
 from solvers.nodes.base import NodeType
 from solvers.nodes.choice import node_type_of
-from solvers.nodes.given import GivenNodes, points_and_mask
+from solvers.nodes.given import GivenNodes
 from solvers.nodes.given_generator import Draw
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space
-from solvers.theory.m_rules import DEFAULT_M_RULE, parse_m_rule
+from solvers.surrogate.inputs import Inputs, inputs_of
+from solvers.theory.m_rules import DEFAULT_M_RULE
 from solvers.trials.cell import describe, make_cell
 from solvers.trials.quantities.base import Quantity
 from solvers.trials.quantities.catalogue import DEFAULT_QUANTITIES
 from solvers.trials.run import run_trials
+
+
+class _Model(UserFunction):
+    """A function of points in the units of the inputs, if there are any."""
+
+    def __init__(self, formula: Callable[[Array], Array], inputs: Inputs | None) -> None:
+        super().__init__(getattr(formula, "__name__", "given"), formula)
+        self._inputs = inputs
+
+    def samples(self, space: Space, points: Array) -> Array:
+        return super().samples(space, self._inputs.from_domain(points) if self._inputs else points)
 
 
 def trial(
@@ -38,6 +49,8 @@ def trial(
     quantities: Sequence[str | Quantity] = DEFAULT_QUANTITIES,
     delta: float = 0.01,
     tolerance: float = 1e-3,
+    weights: ArrayLike | None = None,
+    inputs: InputList = None,
 ) -> dict[str, Any]:
     """Run one trial, with the nodes that a sweep draws for the same seed.
 
@@ -64,6 +77,13 @@ def trial(
         The failure probability at which the theorems' bounds are taken.
     tolerance : float
         The relative width that the brackets should reach.
+    weights : array_like, shape (rows,), optional
+        The least-squares weights of an array of nodes, as `draw` gives them. They are not
+        normalised, so the eigenvalues of the Gram matrix grow with them.
+    inputs : sequence, optional
+        As for `fit`. An array of nodes, and the points that a callable `function` gets, are then
+        in their units. All errors stay those of a sweep: they refer to the measures of the space,
+        so an integration error is not multiplied by the lengths of the intervals.
 
     Returns
     -------
@@ -96,16 +116,18 @@ def trial(
     (0.298, True)
     """
     node_type: NodeType
+    units = inputs_of(space, inputs)
     if isinstance(nodes, str | NodeType) or callable(nodes):
+        if weights is not None:
+            raise ValueError("weights belong to an array of nodes; a node type has its own")
         node_type = node_type_of(nodes)
     else:
-        points, masked = points_and_mask(nodes, space)
-        points = points[~masked]
-        node_type, n = GivenNodes("the array", points), len(points) if n is None else n
-    if not isinstance(n, Integral) or not 1 <= n <= MAX_N:
-        raise ValueError(f"n = {n!r}: use a whole number from 1 to {MAX_N}")
-    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
-        raise ValueError(f"seed = {seed!r}: use a whole number from 0 to 2^63 - 1")
+        points, checked, *_ = sampled(space, nodes, weights, units)
+        checked = None if np.all(checked == 1) else checked  # so that they keep their own rule
+        node_type = GivenNodes("the array", points, fit_weights=checked)
+        n = len(points) if n is None else n
+    check_size_and_seed(n, seed)
+    assert n is not None
     for name, value in {"delta": delta, "tolerance": tolerance}.items():
         if not 0 < value < 1:
             raise ValueError(f"{name} = {value!r}: use a number between 0 and 1")
@@ -113,11 +135,12 @@ def trial(
     if isinstance(function, str):
         functions = [FUNCTIONS.look_up(function)]
     elif callable(function):
-        functions = [UserFunction(getattr(function, "__name__", "given"), function)]
+        functions = [_Model(function, units)]
     elif function is not None:
         raise ValueError(f"function = {function!r}: use the name of a test function, or a callable")
 
-    cell = make_cell(space, node_type, int(n), parse_m_rule(m, Path()), delta)
+    cell = make_cell(space, node_type, int(n), m_rule_of(m), delta)
+    announce(cell)
     asked = [quantities] if isinstance(quantities, str | Quantity) else quantities
     singular, values = run_trials([cell], [int(seed)], functions, asked, tolerance)
     if singular.any():

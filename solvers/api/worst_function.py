@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.api.arguments import at_points, check_tolerance, problem_of
+from solvers.api.arguments import InputList, at_points, check_tolerance, problem_of, sampled
 from solvers.api.fit import Fit, fit_at
 from solvers.least_squares.problem import Problem
-from solvers.nodes.given import points_and_mask
 from solvers.numerics.arrays import Array
 from solvers.spaces.space import Space
 from solvers.spaces.tensor import spectral_of
+from solvers.surrogate.inputs import Inputs, inputs_of
 from solvers.theory.m_rules import DEFAULT_M_RULE
 from solvers.worst_case.attained import attained
 from solvers.worst_case.methods import LeastSquares
@@ -30,7 +30,8 @@ class Worst:
 
     def __call__(self, points: ArrayLike) -> Array:
         span = self.fit.space.span(len(self.fit.coefficients))
-        values = at_points(self._function, points, self.fit.space) / math.sqrt(span.volume)
+        values = at_points(self._function, points, self.fit.space, self.fit._inputs)
+        values = values / math.sqrt(span.volume)
         return values.real if span.symmetric is span else values
 
 
@@ -41,13 +42,14 @@ def worst_function(
     weights: ArrayLike | None = None,
     *,
     tolerance: float = 1e-3,
+    inputs: InputList = None,
 ) -> Worst:
     """The function of norm 1 whose least-squares fit has the largest L2 error.
 
     Parameters
     ----------
-    space, nodes, m, weights
-        As for `fit`.
+    space, nodes, m, weights, inputs
+        As for `fit`, but m cannot be "adaptive". The L2 error is under the measure of the space.
     tolerance : float
         By what share the worst case may exceed the error of this function. A small problem gets
         1e-6 in any case.
@@ -78,11 +80,14 @@ def worst_function(
     (True, (2,))
     """
     check_tolerance(tolerance)
-    space, problem, _ = problem_of(space, *points_and_mask(nodes, space), m, weights)
-    return worst_of(space, problem, float(tolerance))
+    units = inputs_of(space, inputs)
+    space, problem = problem_of(space, sampled(space, nodes, weights, units).nodes, m)
+    return worst_of(space, problem, float(tolerance), units)
 
 
-def worst_of(space: Space, problem: Problem, tolerance: float = 1e-3) -> Worst:
+def worst_of(
+    space: Space, problem: Problem, tolerance: float = 1e-3, inputs: Inputs | None = None
+) -> Worst:
     """For a problem whose span is that of the space."""
     found = attained(spectral_of(space), LeastSquares(problem), tolerance)
     if found.bracket.upper > found.error * (1 + tolerance):
@@ -92,4 +97,5 @@ def worst_of(space: Space, problem: Problem, tolerance: float = 1e-3) -> Worst:
             stacklevel=3,
         )
     coefficients = found.coefficients / np.sqrt(problem.span.volume)
-    return Worst(fit_at(problem.nodes, space, coefficients), found.error, found.function.__call__)
+    fit = fit_at(problem.nodes, space, coefficients, inputs=inputs)
+    return Worst(fit, found.error, found.function.__call__)

@@ -53,7 +53,7 @@ def test_fractions_are_numbers():
 
 
 @pytest.mark.parametrize(
-    "samples", [np.ones((40, 2)), np.ones((20, 2)), ["1"] * 40, [1.0] * 39 + [None], 1.0]
+    "samples", [np.ones((40, 2, 2)), np.ones((20, 2)), ["1"] * 40, [1.0] * 39 + [None], 1.0]
 )
 def test_what_is_not_one_number_a_node_is_refused(samples):
     with pytest.raises(ValueError, match="give 40 numbers, one a node"):
