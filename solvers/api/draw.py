@@ -40,7 +40,7 @@ def draw(
         A node type, as for `trial`.
     m : int or str, optional
         The number of basis functions or its rule, for types that depend on it. By default, and for
-        "adaptive", it is the default of `fit`, and at least 1.
+        "adaptive", it is the default of `fit`, or the least m if that gives none.
     seed : int
         From 0 to 2^63 - 1.
     inputs : sequence, optional
@@ -105,12 +105,14 @@ def announce(cell: Cell) -> None:
 
 
 def _default_cell(space: Space, node_type: NodeType, n: int) -> Cell:
-    """With the default m, or with 1 where the nodes need no m or are too few for that rule."""
+    """With the default m, or with the least where the nodes are too few for that rule."""
     check_trace(space := with_indices(space, None))
     rule, count = m_rule_of(DEFAULT_M_RULE), node_type.count(space, n)
-    if node_type.depends_on_m:
-        size = rule.size(space, node_type, count, DELTA)
-        if size and spectral_of(space).usable_size(size):
-            return make_cell(space, node_type, n, rule, DELTA)
-        node_type.check(space, 1, n)
-    return Cell(space, node_type, n, count, 1, DELTA)
+    if not node_type.depends_on_m:
+        return Cell(space, node_type, n, count, 1, DELTA)
+    usable, size = spectral_of(space).usable_size, rule.size(space, node_type, count, DELTA)
+    if size and usable(size):
+        return make_cell(space, node_type, n, rule, DELTA)
+    least = next(filter(usable, range(1, count + 1)), 1)  # wavelets come in whole levels
+    node_type.check(space, least, n)
+    return Cell(space, node_type, n, count, least, DELTA)

@@ -28,6 +28,7 @@ _MOST_SHARE = 0.8  # terms for each node
 _PREFERENCE = 0.25  # a candidate's score is divided by its place to this power
 _PATIENCE = 20  # terms beyond twice the best number so far
 _DEPENDENT = 1e-6  # the mean square on the nodes below which a candidate adds nothing new
+_ALIASED, _MOST_EARLY = 0.5, 256  # see `_aliased`
 _EXACT = (4 * EPSILON) ** 2
 
 
@@ -97,6 +98,8 @@ def choose(space: Space, nodes: Nodes, samples: Array) -> tuple[Space, Array]:
     span = space.span(len(candidates.places))
     columns = np.ascontiguousarray(span.times_u(span.real_values(points, scales).T).T)
     columns = columns.astype(np.result_type(columns, samples), copy=False)
+    if candidates.order is None:
+        candidates.places[_aliased(columns, candidates.places)] = math.inf
     terms = np.zeros((span.size, samples.shape[1]), dtype=bool)
     for output, values in enumerate(samples[rows].T):
         scaled = (values / unit_of(values) * scales).astype(columns.dtype)
@@ -160,6 +163,17 @@ def _leading(space: Space, most: int) -> _Candidates:
             sizes.add(size := space.usable_size(size) if space.is_product else size)
             size -= 1
     return _Candidates(np.ones(len(order)), order=order, sizes=frozenset(sizes))
+
+
+def _aliased(columns: Array, places: Array) -> Array:
+    """Which late candidates resemble an early one on the nodes, more than by chance.
+
+    On a lattice such a one can match all samples, held out or not, and be wrong everywhere else.
+    """
+    n, lengths = columns.shape[1], np.sqrt(np.vecdot(columns, columns).real)
+    early = (places <= min(n / 4, _MOST_EARLY)) & (lengths > 0)
+    overlaps = np.abs(columns @ (columns[early].conj().T / lengths[early])).max(axis=1, initial=0)
+    return (places > n) & (overlaps > max(_ALIASED, 5 / math.sqrt(n)) * lengths)
 
 
 def distinct_coordinates(points: Array) -> Array:

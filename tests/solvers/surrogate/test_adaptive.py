@@ -159,6 +159,15 @@ def test_what_cannot_be_estimated():
             assert np.isnan(constant.sobol_indices).all()
 
 
+def test_a_high_frequency_does_not_stand_in_for_a_low_one():
+    def model(x):
+        return np.exp(np.sin(2 * x[:, 0])) * np.cos(x[:, 1] + 0.3)
+
+    x, y = solvers.draw(Space(2, 2), 150, "frolov")[0], uniform([(0, 1)] * 2, 2000)
+    fit = solvers.fit(Space(2, 2), x, model(x), "adaptive")
+    assert 0.5 < fit.cv_error / rms(fit(y) - model(y)) < 2
+
+
 def test_a_grid_hides_the_error_between_its_lines():
     x, weights = solvers.draw(LEGENDRE, 25, "gauss")
     fit = solvers.fit(LEGENDRE, x, np.exp(4 * x).sum(axis=1), "adaptive", weights=weights)

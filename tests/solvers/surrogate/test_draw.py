@@ -53,6 +53,13 @@ def test_far_hermite_nodes_have_no_weight(inputs):
     assert given["eig_min"] == pytest.approx(own["eig_min"])
 
 
+def test_weighted_wavelet_nodes_serve_a_whole_level():
+    space = Space(2, 1, "wavelet")  # level 0 has 9 functions, and the default rule gives 5
+    np.testing.assert_array_equal(
+        solvers.draw(space, 100, "christoffel")[0], solvers.draw(space, 100, "christoffel", 9)[0]
+    )
+
+
 def test_interpolation_leaves_out_the_nodes_of_weight_zero():
     best = solvers.interpolate(HERMITE, [-1, 0, 500, 1], [1, 2, 9, 3], weights=[1, 2, 0, 1])
     np.testing.assert_allclose(best([-1, 0, 1]), [1, 2, 3])
