@@ -18,6 +18,7 @@ from benchmarks import (
     slots,
     small,
     spaces,
+    surrogates,
     syncing,
     worst_case,
 )
@@ -46,6 +47,7 @@ TABLES = {
     "pointwise": pointwise.table,
     "spaces": spaces.table,
     "cloud": spaces.cloud,
+    "surrogates": surrogates.table,
     "planner": planner.table,
     "brackets-1e2": worst_case.small,
     "brackets-1e4": worst_case.medium,
