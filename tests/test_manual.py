@@ -131,6 +131,18 @@ def test_designing_nodes(follow):
     assert found["optimal_error"] == pytest.approx(float(stored), rel=1e-9)
 
 
+def test_a_surrogate(follow):
+    names = follow("docs/how-to/surrogate.md")
+    for fit in names["fit"], names["rest"], names["again"]:
+        np.testing.assert_allclose(fit.sobol_indices.total, [0.5576, 0.4424, 0.2437], atol=1e-4)
+    assert names["relative_error"] < 1e-6
+    compliance = np.exp(0.1**2 / 2) / 2e5  # the mean of the reciprocal of a lognormal number
+    np.testing.assert_allclose(names["both"].mean / compliance, [1000, 505_000], rtol=1e-6)
+    np.testing.assert_allclose(
+        names["best"](names["nodes"]), names["model"](names["nodes"]), 0, 1e-6
+    )
+
+
 def test_the_quantity_of_the_architecture_page(follow):
     quantity = follow("docs/explanation/architecture.md")["WeightNorm"]()
     # On a lattice, least squares gives equal weights.
