@@ -22,6 +22,7 @@ from sweep.statistics.phrases import (
     probability_name,
     probability_text,
 )
+from sweep.statistics.sampling_numbers import OPTIMAL
 from sweep.text import label_text
 
 _TERMS = (
@@ -44,7 +45,8 @@ def findings_section(
     messages: Sequence[Message],
     targets: Sequence[float],
 ) -> str:
-    sentences = conclusions.on_errors() + conclusions.on_sampling_numbers()
+    errors, sampling = conclusions.on_errors(), conclusions.on_sampling_numbers()
+    sentences = sampling + errors if conclusions.main_error == OPTIMAL else errors + sampling
     sentences += conclusions.on_oversampling(targets, probabilities) + conclusions.on_failures()
     html = bullets(sentences or ["This store holds no measured trial yet."])
     # The theorems' thresholds for errors are hardly ever reached; a sentence says how often.

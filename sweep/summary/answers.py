@@ -28,7 +28,7 @@ from sweep.statistics.phrases import (
     probability_name,
     probability_text,
 )
-from sweep.statistics.sampling_numbers import with_sigma_n
+from sweep.statistics.sampling_numbers import SIGMA_N, with_sigma_n
 from sweep.statistics.stopping import is_precise
 from sweep.statistics.trials import independent, reduce_seeds
 from sweep.text import counted, label_text, table_lines
@@ -72,6 +72,9 @@ def answer_lines(binding: Binding, used: int, most_values: int) -> list[str]:
     columns = {}
     if BRACKETS.keys() & plan.quantities.keys() or any(e.is_about_error for e in events):
         columns["sigma"] = _column(cells, [f"{sigma:.3e}" for sigma in cells["sigma"]])
+    if SIGMA_N in ds:
+        rows = cell_rows(ds[[SIGMA_N]].assign(trials=ds[SIGMA_N].notnull()))
+        columns["σ(n+1)"] = _column(rows, [f"{sigma:.3e}" for sigma in rows[SIGMA_N]])
     columns |= medians | _probability_columns(probabilities, with_counts=events[-1:] * bool(target))
 
     shown = cut_along_axes(cells, _ROWS_ON_DEMAND if target else _ROWS, _CUT_ORDER)

@@ -1,5 +1,7 @@
 """Every basis with every node type through `sweep run`, and those that users register."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -16,6 +18,8 @@ from tests.storage.helpers import open_plainly
 from tests.sweep.helpers import command, count
 
 OF_THE_FIT = BRACKETS["worst_case"], BRACKETS["worst_case_integration"]
+# Searches take too long at these sizes, so they have a test of their own.
+DRAWN = [name for name, node_type in NODE_TYPES.items() if not node_type._is_designed]
 SPEC = """
 [space]
 basis = "{basis}"
@@ -37,7 +41,7 @@ CASES = {
     "fourier": ({"norm": "star"}, "kink", {"arcsine"}),
     "chebyshev": ({}, "tent", set()),
     "legendre": ({}, "vee", set()),
-    "wavelet": ({"order": 2}, "hinge", {"arcsine"}),
+    "wavelet": ({"order": 2}, "hinge", {"arcsine", "gauss"}),
 }
 _CLOUD = {"points": np.random.default_rng(0).random((200, 3))}
 NEWER = {"sobolev": {}, "hermite": {}, "sphere": {}, "matern": _CLOUD, "gaussian": _CLOUD}
@@ -51,7 +55,7 @@ def test_these_cases_cover_every_basis():
 @pytest.mark.filterwarnings("ignore:Note")
 def test_every_node_type_and_quantity_in_the_newer_spaces(tmp_path, client):
     """A cell is skipped with a reason, or has the values of `solvers.trial`."""
-    grid = {"d": 3, "s": 2, "n": 64, "nodes": list(NODE_TYPES), "m_rule": 9}
+    grid = {"d": 3, "s": 2, "n": 64, "nodes": DRAWN, "m_rule": 9}
     measure = {"quantities": list(QUANTITIES), "tolerance": 0.05}
     tables = [{"name": basis, "basis": basis, **options} for basis, options in NEWER.items()]
     spec = {"space": tables, "grid": grid, "measure": measure}
@@ -69,15 +73,35 @@ def test_every_node_type_and_quantity_in_the_newer_spaces(tmp_path, client):
                 assert stored[lower] <= alone[upper] and alone[lower] <= stored[upper]
 
 
+@pytest.mark.slow
+def test_the_errors_of_designed_nodes_are_those_of_the_exported_ones(tmp_path, client, capsys):
+    store, file = tmp_path / "x.zarr", tmp_path / "nodes.npy"
+    spaces = {"fourier": {}, "sphere": {}, "matern": _CLOUD}
+    spec = {
+        "space": [{"name": basis, "basis": basis, **options} for basis, options in spaces.items()],
+        "grid": {"d": 3, "s": 2, "n": 4, "nodes": sorted(NODE_TYPES.keys() - DRAWN), "m_rule": 1},
+        "measure": {"quantities": "optimal", "tolerance": 0.01},
+    }
+    ds = sweep.run(spec, store, client).squeeze()
+    assert count(ds, Status.OK) == 9
+    for basis, nodes in product(("fourier", "sphere"), ds.nodes.values):
+        command(capsys, "nodes", store, "--space", basis, "--nodes", nodes, "-o", file)
+        space, points = solvers.Space(3, 2, basis), np.load(file)[:, :3]
+        alone = solvers.trial(space, 4, points, 1, quantities="optimal", tolerance=0.01)
+        stored = ds.sel(space=basis, nodes=nodes)
+        assert stored.optimal_error <= alone["optimal_error_upper"]
+        assert alone["optimal_error"] <= stored.optimal_error_upper
+
+
 @pytest.mark.parametrize("basis", CASES)
 def test_every_node_type_is_swept_with_the_default_quantities(tmp_path, client, capsys, basis):
     options, function, lacking = CASES[basis]
     text = SPEC.format(
         basis=basis,
         options="\n".join(f"{key} = {value!r}" for key, value in options.items()),
-        nodes=list(NODE_TYPES),
+        nodes=DRAWN,
         function=function,
-        plane_only=[name for name in NODE_TYPES if name not in ("random", "frolov", "fibonacci")],
+        plane_only=[name for name in DRAWN if name not in ("random", "frolov", "fibonacci")],
     )
     (tmp_path / "all.toml").write_text(text)
     arguments = "run", tmp_path / "all.toml", "--scheduler", client.scheduler.address
@@ -90,13 +114,13 @@ def test_every_node_type_is_swept_with_the_default_quantities(tmp_path, client, 
     assert all(ds.attrs[key] == value for key, value in options.items())
     assert set(ds.nodes.values[(ds.status == Status.SKIPPED).all("seed")]) == lacking
     assert {m.example["nodes"] for m in messages(tmp_path / "all.zarr")} >= lacking
-    assert set(ds.nodes.values[ds.deterministic]) == {"frolov", "fibonacci", "sparse_grid"}
+    assert set(ds.nodes.values[ds.deterministic]) == {"frolov", "fibonacci", "sparse_grid", "gauss"}
     assert ds.n_nodes.sel(nodes="frolov") == 257  # As in the paper.
     assert ds.n_nodes.sel(nodes="fibonacci") == 233
     assert ds.level.isnull().all() == (basis != "wavelet")
 
     space = solvers.Space(2, 1.5, basis, **options)
-    for nodes in NODE_TYPES.keys() - lacking:
+    for nodes in set(DRAWN) - lacking:
         stored = ds.sel(nodes=nodes, seed=1)
         try:
             alone = solvers.trial(space, 256, nodes, 36, seed=1, function=function, tolerance=0.05)
