@@ -17,6 +17,7 @@ import sweep
 from solvers.nodes.catalogue import NODE_TYPES
 from storage import Store
 from sweep.errors import InputError
+from sweep.execution import watchdog
 from sweep.execution.arguments import choose_cluster
 from sweep.execution.forecast import forecast_lines
 from sweep.plan import make_plan
@@ -307,7 +308,7 @@ def test_a_killed_run_keeps_the_nodes_of_its_finished_trials(tmp_path, client, s
     with started("-c", script, cwd=Path(__file__).parents[3]) as process:
         wait_until(lambda: count_ok(store), process)
         os.killpg(process.pid, signal.SIGKILL)
-        assert "of 100 designs" in "".join(process.communicate())
+        assert "takes a search" in "".join(process.communicate())
     before, kept, so_far = sweep.open(store), designs(store), searches()
     assert 0 < count(before, Status.OK) <= assert_values_are_of_the_stored_nodes(store) < 200
 
@@ -315,3 +316,21 @@ def test_a_killed_run_keeps_the_nodes_of_its_finished_trials(tmp_path, client, s
     assert kept.items() <= designs(store).items() and searches() - so_far == 100 - len(kept)
     assert after.eig_min.where(before.status == 1).equals(before.eig_min.where(before.status == 1))
     assert assert_values_are_of_the_stored_nodes(store) == 200 and not check(store)
+
+
+@pytest.mark.slow
+def test_only_an_overdue_search_is_warned_of(tmp_path, client, monkeypatch, recwarn):
+    monkeypatch.setattr(watchdog, "NO_RESULT_SECONDS", 0.5)
+    monkeypatch.setitem(NODE_TYPES, "fickle", node_type(os.devnull, lambda *_: time.sleep(2.5)))
+    for n, is_overdue in ((2000, False), (20, True)):  # They are planned to take n milliseconds.
+        sweep.run(spec(n=n, seeds=1), tmp_path / f"{n}.zarr", client, quiet=True)
+        assert any("the search at d=1" in str(each.message) for each in recwarn) == is_overdue
+
+
+@pytest.mark.slow
+def test_seeds_on_demand_share_their_nodes(tmp_path, client, searches):
+    seeds = {"event": "unstable", "absolute": 0.01, "max": 70}
+    sweep.run(spec(m_rule=[3, 5], seeds=seeds), tmp_path / "store.zarr", client, quiet=True)
+    assert (
+        searches() == 70 and assert_values_are_of_the_stored_nodes(tmp_path / "store.zarr") == 140
+    )
