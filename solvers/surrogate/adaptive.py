@@ -16,7 +16,7 @@ from solvers.least_squares.problem import Problem
 from solvers.nodes.base import Nodes
 from solvers.numerics.arrays import EPSILON, Array
 from solvers.numerics.chosen_sets import listed_set
-from solvers.numerics.index_sets import ranks_of
+from solvers.numerics.index_sets import IndexSet, ranks_of
 from solvers.numerics.scaling import unit_of
 from solvers.spaces.space import Space, check_trace, joint_of, with_indices
 from solvers.spaces.tensor import spectral_of
@@ -29,6 +29,7 @@ _PREFERENCE = 0.25  # a candidate's score is divided by its place to this power
 _PATIENCE = 20  # terms beyond twice the best number so far
 _DEPENDENT = 1e-6  # the mean square on the nodes below which a candidate adds nothing new
 _ALIASED, _MOST_EARLY = 0.5, 256  # see `_aliased`
+_NEEDLESS = 1e-14  # of the largest coefficient
 _EXACT = (4 * EPSILON) ** 2
 
 
@@ -36,6 +37,7 @@ class _Candidates(NamedTuple):
     """Each array has one entry for each of the first functions of the space."""
 
     places: Array  # in the order of the eigenvalues, from 1; infinite for one that is ruled out
+    indices: IndexSet | None = None
     mirrors: Array | None = None  # the position of -k, which a real fit takes with k
     order: Array | None = None  # where only the first functions make a fit: their positions,
     sizes: frozenset[int] = frozenset()  # and the numbers of them that do
@@ -65,6 +67,10 @@ class _Growing:
         self._leverages += np.abs(unit) ** 2
         self.size += 1
         return unit
+
+    def coefficients(self, samples: Array, size: int) -> Array:
+        """Of the fit with the first columns."""
+        return self._inverse[:size, :size] @ (self._q[:size].conj() @ samples)
 
     def squared_error(self) -> float:
         """By leave-one-out, times a factor that grows as the fit becomes unstable."""
@@ -142,11 +148,10 @@ def _free(space: Space, points: Array, is_real: bool) -> _Candidates:
     # q different coordinates cannot tell a later function of that axis from the first q.
     places[(span.indices.ranks >= distinct_coordinates(points)).any(axis=1)] = math.inf
     if not (is_real and space.system.is_complex):
-        return _Candidates(places)
+        return _Candidates(places, span.indices)
     mirrors = span.indices.locate(ranks_of(-span.labels))
-    return _Candidates(
-        np.where(mirrors < 0, math.inf, np.maximum(places, places[mirrors])), mirrors
-    )
+    places = np.where(mirrors < 0, math.inf, np.maximum(places, places[mirrors]))
+    return _Candidates(places, span.indices, mirrors)
 
 
 def _leading(space: Space, most: int) -> _Candidates:
@@ -183,7 +188,7 @@ def distinct_coordinates(points: Array) -> Array:
 
 def _pursue(columns: Array, samples: Array, candidates: _Candidates, most: int) -> Array:
     """The positions of the best terms. `columns` has one row for each candidate."""
-    n, fit, (places, mirrors, order, sizes) = len(samples), _Growing(samples, most), candidates
+    n, fit, (places, _, mirrors, order, sizes) = len(samples), _Growing(samples, most), candidates
     taken: list[int] = []
     least, best, penalty = math.inf, min(sizes, default=1), 0.0
     for position in (
@@ -204,7 +209,11 @@ def _pursue(columns: Array, samples: Array, candidates: _Candidates, most: int) 
                 break
         if len(taken) == most:
             break
-    return np.array(taken[:best] or [0]) if order is None else order[:best]
+    if order is not None:
+        return order[:best]
+    # Later terms may have made an earlier one needless. The first function always stays.
+    moduli = np.abs(fit.coefficients(samples, best))
+    return np.append(0, np.array(taken[:best])[moduli > _NEEDLESS * moduli.max()])
 
 
 def _in_order(columns: Array, fit: _Growing, order: Array) -> Iterator[int]:
@@ -217,7 +226,11 @@ def _in_order(columns: Array, fit: _Growing, order: Array) -> Iterator[int]:
 
 def _by_score(columns: Array, fit: _Growing, candidates: _Candidates) -> Iterator[int]:
     """Add the first function to the fit, and then always the one that lowers its residual most."""
-    preference, mirrors = candidates.places**-_PREFERENCE, candidates.mirrors
+    places, indices, mirrors, *_ = candidates
+    assert indices is not None
+    preference, steps = places**-_PREFERENCE, np.eye(indices.d, dtype=int)
+    # The parents of an index are one rank lower on one axis. Each in the fit raises its score.
+    boosts, parents = np.ones(len(places)), np.count_nonzero(indices.ranks, axis=1)
     floor = _DEPENDENT * columns.shape[1]
     squares = np.vecdot(columns, columns).real  # of the parts that the fit does not span
     position = 0
@@ -226,8 +239,10 @@ def _by_score(columns: Array, fit: _Growing, candidates: _Candidates) -> Iterato
         if (unit := fit.add(columns[position])) is not None:
             yield position
             squares -= np.abs(columns @ unit.conj()) ** 2
+            children = indices.locate(indices.ranks[position] + steps)
+            boosts[children[children >= 0]] += 1 / parents[children[children >= 0]]
         if mirrors is not None and preference[mirrors[position]]:
             position = int(mirrors[position])
         else:
             scores = np.abs(columns @ fit.residual.conj()) / np.sqrt(np.maximum(squares, floor))
-            position = int(np.argmax(scores * preference * (squares > floor)))
+            position = int(np.argmax(scores * preference * boosts * (squares > floor)))
