@@ -50,6 +50,7 @@ def test_the_readme(follow):
     names = follow("README.md")
     assert (names["ds"].status == 1).all() and (names["excess"] >= 1).all()
     assert names["unstable"].trials.max() == 10
+    assert names["fit"].mean == pytest.approx((np.e - 1) * np.log(5 / 2) / 3, rel=1e-5)
     assert "<svg" in Path("first.html").read_text() or "<img" in Path("first.html").read_text()
 
 

@@ -85,7 +85,9 @@ class OptimisedNodes(_Designed):
         return Nodes(search(with_indices(space, None), n, self._integrates, rng).points)
 
     def seconds(self, space: Space, m: int, n: int) -> float:
-        return schedule(with_indices(space, None), n, self._integrates).seconds / 2
+        """Stages end before their limit, and the sooner the fewer nodes there are."""
+        limit = schedule(with_indices(space, None), n, self._integrates).seconds
+        return limit * float(np.interp(n, [0, 40, 200, 600], [0, 0.5, 0.6, 1]))
 
     def bytes(self, space: Space, m: int, n: int) -> int:
         size = span_size(n, self._integrates)

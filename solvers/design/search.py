@@ -38,7 +38,7 @@ def schedule(space: Space, n: int, integrates: bool) -> Schedule:
     """The integral has far more local minima, and its descents cost far less."""
     stages, most = ((0, 0), 24 + 2 * n) if integrates else ((1, 3, 5, 7, 9), 8 + n // 4)
     each = sum(evaluation_seconds(space, n, integrates, squarings) for squarings in stages)
-    budget = 30 * max(1, n / 150) ** 1.5
+    budget = 30 * max(1, n / 150) ** 1.25
     evaluations = int(np.clip(budget / each, _LEAST_EVALUATIONS, _MOST_EVALUATIONS))
     descents = int(np.clip(budget / (each * evaluations), 1, most))
     return Schedule(stages, evaluations, descents, descents * evaluations * each)

@@ -10,8 +10,8 @@ from solvers.errors import SingularError
 from solvers.limits import SINGULAR_RATIO
 from solvers.numerics.arrays import Array
 from solvers.numerics.lanczos import lanczos
-from solvers.numerics.scaling import unit_of
 from solvers.numerics.probes import probe_key
+from solvers.numerics.scaling import unit_of
 from solvers.operators.base import Operator
 
 Product = Callable[[Array], Array]
