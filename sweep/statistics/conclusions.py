@@ -189,6 +189,8 @@ def _ranking_sentence(ranking: Ranking, variable: str) -> str:
         value += f", or {median_text(ratio, interval=False)} × {floor_name}"
     if tied := [cell_text(row) for row in others if ranking.is_tied(row)]:
         text = f"{at}, {cell_text(best)} is tied with {listed(tied)} for the least {name}: {value}."
+        if best["low"] < 0 and math.isinf(best["high"]):
+            text += " So few trials tell no cells apart, however much their errors differ."
     elif others:
         text = f"{at}, {cell_text(best)} has the least {name}: {value}."
     else:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solvers import Basis, NodeType, NotApplicable, Space, register, trial
+from solvers import NodeType, NotApplicable, Space, trial
 from solvers.bases.catalogue import BASES
 from solvers.design import search
 from solvers.design.objective import Objective
@@ -17,6 +17,7 @@ from solvers.trials.run import run_trials
 from solvers.worst_case.error_operator import ErrorOperator
 from solvers.worst_case.methods import LeastSquares
 from tests.solvers.nodes.helpers import draw
+from tests.solvers.pointwise.helpers import Cosines
 
 slow = pytest.mark.slow
 CLOUD = np.random.default_rng(0).random((120, 2))
@@ -93,28 +94,13 @@ def test_every_kind_of_space_gains(space, integrates):
 
 
 @slow
-def test_a_basis_of_which_only_the_values_are_known():
-    class Cosines(Basis):
-        name = "design-cosines"
-
-        def weight(self, degrees, s):
-            return (1 + degrees**2) ** s
-
-        def values(self, x, count):
-            k = np.arange(count)[:, None]
-            return np.where(k > 0, np.sqrt(2), 1) * np.cos(np.pi * k * x)
-
-        def peak(self, degrees):
-            return np.where(degrees > 0, 2.0, 1.0)
-
-    register(Cosines)
-    try:
-        space = Space(2, 3, Cosines.name)
-        # It is the Chebyshev space in another variable.
-        same = ends(Space(2, 3, "chebyshev"), 12, "optimised")[1]
-        assert ends(space, 12, "optimised")[1] == pytest.approx(same, rel=0.02)
-    finally:
-        del BASES[Cosines.name]
+def test_a_basis_of_which_only_the_values_are_known(monkeypatch):
+    monkeypatch.setitem(BASES, Cosines.name, Cosines)
+    # It gives the Chebyshev space in another variable.
+    own, same = (
+        ends(Space(2, 3, name), 12, "optimised")[1] for name in (Cosines.name, "chebyshev")
+    )
+    assert own == pytest.approx(same, rel=0.02)
 
 
 def test_a_search_that_is_misled_returns_its_start(monkeypatch):

@@ -40,6 +40,7 @@ def test_intervals_that_lie_apart_give_a_winner():
 def test_otherwise_they_are_tied(case):
     text = sentence(**case)
     assert "is tied with" in text and "has the least" not in text
+    assert ("So few trials tell no cells apart" in text) == ("seeds" in case)
 
 
 def test_singular_trials_count_against_a_node_type():
