@@ -124,8 +124,10 @@ def test_designing_nodes(follow):
     ratios, space = names["ratios"], names["space"]
     assert 1 <= ratios["optimised"] < 1.3 < min(ratios["sobol"], ratios["random"])
     assert names["error"] < 0.1
-    sobol = solvers.trial(space, 20, "sobol", quantities="optimal_integration")
-    assert names["upper"] < sobol["optimal_integration_error"] / 2
+    # The best weights on a lattice are equal, and their squared error is 1 - 1/mean(K).
+    lattices = [np.outer(np.arange(20), [1, z]) % 20 / 20 for z in range(1, 20)]
+    least = min(space.kernel(each, each).mean() for each in lattices)
+    assert names["upper"] < np.sqrt(1 - 1 / least)
     exported = np.loadtxt("best.csv", delimiter=",", skiprows=1)[:, :2]
     stored = xr.open_zarr("designs.zarr").optimal_error.sel(nodes="optimised", n=16).min()
     found = solvers.trial(space, nodes=exported, quantities="optimal")
