@@ -28,6 +28,7 @@ _CATALOGUES: dict[str, Registry] = {
     "function": FUNCTIONS,
     "quantity": QUANTITIES,
 }
+# A basis needs no mark: the definition of its space says whether it is registered.
 _MARKS = {"quantity": BUILT_IN, "nodes": BUILT_IN_NODES}
 
 
@@ -165,8 +166,9 @@ def class_records(**names: Iterable[str]) -> dict[str, Source]:
             # A new instance has the data that `__init__` loads, and nothing that was cached since.
             value = entry if isinstance(entry, type) else type(entry)()
             records[f"{kind} {name}"] = record_of_code(value)
-        for name in filter(catalogue.is_replaceable, names.get(kind, ())):
-            records[f"{kind} {name}"] = _MARKS[kind]
+    for kind, mark in _MARKS.items():
+        for name in filter(_CATALOGUES[kind].is_replaceable, names.get(kind, ())):
+            records[f"{kind} {name}"] = mark
     return dict(sorted(records.items()))
 
 

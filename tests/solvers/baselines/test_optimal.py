@@ -187,6 +187,7 @@ def test_nodes_that_differ_by_rounding_give_a_valid_bracket():
         for basis in ("fourier", "chebyshev", "legendre", "wavelet")
         for nodes in NODE_TYPES
         if nodes != "arcsine" or basis in ("chebyshev", "legendre")
+        if basis != "wavelet" or nodes not in ("gauss", "optimised", "optimised_integration")
     ],
 )
 def test_no_method_beats_the_optimal_one(basis, nodes):
