@@ -116,7 +116,8 @@ def _own_cells(binding: Binding) -> xr.Dataset:
 
 def _spaces(binding: Binding) -> dict[tuple, Space]:
     """Those of the plan, by the store's label of the space, d and s."""
-    labels = binding.ledger.store.coordinate("space").tolist()
+    # Without that axis, a user's variable may have its name.
+    labels = binding.ledger.store.coordinate("space").tolist() if "space" in binding.axes else []
     return {
         (labels[binding.index(c)[0]] if labels else "", c.labels.d, c.labels.s): c.cell.space
         for c in binding.plan.cells

@@ -141,9 +141,13 @@ def test_a_variable_may_be_called_space_until_the_axis_needs_the_name(tmp_path, 
     solvers.register(type("Room", (Size,), {"name": "room", "variables": {"space": "columns"}}))
     store, spec = tmp_path / "x.zarr", small_spec(["room", "worst_case"], n=20, m_rule=3)
     sweep.run(spec, store, client)
-    ds = sweep.run(small_spec(["room", "worst_case"], n=[20, 30], m_rule=3), store, client)
+    more = small_spec(["room", "worst_case", "optimal"], n=[20, 30], m_rule=3)
+    ds = sweep.run(more, store, client)
     assert ds.space.dims == ds.status.dims and (ds.space == 3).all()
     assert command(capsys, "stats", store)[0] == 0
+    assert command(capsys, "report", store, "--output", tmp_path / "x.html")[0] == 0
+    assert command(capsys, "show", store, "-o", tmp_path / "x.png")[0] == 0
+    assert command(capsys, "nodes", store, "--n", "20", "-o", tmp_path / "x.csv")[0] == 0
     several = {"space": {"basis": ["fourier", "chebyshev"]}}
     with pytest.raises(InputError, match="rename the variable"):
         make_plan(load_spec(spec | several))
