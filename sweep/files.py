@@ -1,14 +1,13 @@
 """Writing an export, so that a failure leaves the file that was there."""
 
-import errno
 import os
-import secrets
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
+from solvers.files import renamed
 from sweep.errors import InputError
 
 
@@ -33,40 +32,12 @@ def replacing(path: Path) -> Iterator[Path]:
             raise InputError(f"Cannot write {path}: it is a folder")
         descriptor = _descriptor(path)
         if descriptor is None and (path.is_file() or not path.exists()):
-            yield from _renamed(path)
+            with renamed(path) as draft:
+                yield draft
         else:
             yield from _copied(path, descriptor)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}") from None
-
-
-def _renamed(path: Path) -> Iterator[Path]:
-    target, old = Path(os.path.realpath(path)), None
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {target.parent}")
-    with suppress(FileNotFoundError):
-        old = target.stat()
-    if old and not os.access(target, os.W_OK):  # A rename would not ask.
-        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-    draft = target.with_name(f".sweep-{secrets.token_hex(8)}{path.suffix}")
-    try:
-        draft.touch(0o600 if old else 0o666, exist_ok=False)
-    except PermissionError:
-        raise InputError(f"Cannot write {path}: no file may be made in {target.parent}") from None
-    try:
-        yield draft
-        with draft.open("ab") as file:
-            os.fsync(file.fileno())  # Some file systems report a full disk only here.
-        if old:
-            # Not every user, system or file system can set these.
-            for owner in (-1, old.st_uid):
-                with suppress(OSError, AttributeError):
-                    os.chown(draft, owner, old.st_gid)
-            with suppress(OSError):
-                draft.chmod(old.st_mode)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _copied(path: Path, descriptor: int | None) -> Iterator[Path]:

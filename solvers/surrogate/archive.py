@@ -6,13 +6,13 @@ among those that are built in.
 
 import json
 import os
-import secrets
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solvers.bases.catalogue import BASES
+from solvers.files import renamed
 from solvers.nodes.base import Nodes
 from solvers.nodes.given import checked_points
 from solvers.numerics.arrays import Array
@@ -65,22 +65,11 @@ def write(path: str | os.PathLike[str], saved: Saved) -> None:
     header = {"format": FORMAT, "version": VERSION, "arrays": list(arrays), "real": saved.is_real}
     arrays["header"] = json.dumps(header | describe(space, saved.inputs))
 
-    target = Path(os.path.realpath(Path(path).expanduser()))
+    target = Path(path).expanduser()
     if target.exists() and not target.is_file():
         raise OSError(f"cannot write {path}: it is a folder or a device")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
-    draft = target.with_name(f".fit-{secrets.token_hex(8)}")
-    try:
-        with draft.open("xb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())  # Some file systems report a full disk only here.
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+    with renamed(target) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
 
 
 def read(path: str | os.PathLike[str]) -> Saved:
