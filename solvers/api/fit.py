@@ -3,6 +3,7 @@
 import os
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -362,19 +363,14 @@ def fit(
     table, terms = np.atleast_2d(data.samples.T).T, None
     if is_adaptive(m):
         space, terms = adaptive.choose(space, data.nodes, table)
-        own = []
-        for (_, problem), values in zip(
-            adaptive.problems(space, terms, data.nodes), table.T, strict=True
-        ):
-            check_condition(problem, stacklevel=3)
-            own.append(problem.coefficients(values))
-        coefficients = adaptive.spread(terms, own)
+        check = partial(check_condition, stacklevel=4)
+        coefficients = adaptive.solve(space, terms, data.nodes, table, check)
     else:
         space, problem = problem_of(space, data.nodes, m)
         coefficients = np.column_stack(list(map(problem.coefficients, table.T)))
     coefficients = coefficients.reshape(-1, *data.samples.shape[1:])
     known = {"inputs": units, "samples": table, "terms": terms, "is_real": np.isrealobj(table)}
-    return fit_at(problem.nodes, space, coefficients, **known)
+    return fit_at(data.nodes, space, coefficients, **known)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

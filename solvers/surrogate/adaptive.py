@@ -4,7 +4,7 @@ The *terms* of k outputs are a mask of shape (m, k) on the first m functions of 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -128,10 +128,20 @@ def problems(space: Space, terms: Array, nodes: Nodes) -> Iterator[tuple[Space, 
         yield own, Problem(own.span(int(kept.sum())), nodes, strict=False)
 
 
-def spread(terms: Array, coefficients: list[Array]) -> Array:
-    """Shape (m, k), from the coefficients of each output's own terms."""
-    table = np.zeros(terms.T.shape, np.result_type(*coefficients))
-    table[terms.T] = np.concatenate(coefficients)
+def solve(
+    space: Space,
+    terms: Array,
+    nodes: Nodes,
+    samples: Array,
+    check: Callable[[Problem], None] = lambda problem: None,
+) -> Array:
+    """The coefficients, shape (m, k), with 0 outside each output's terms. `check` goes first."""
+    own = []
+    for (_, problem), values in zip(problems(space, terms, nodes), samples.T, strict=True):
+        check(problem)
+        own.append(problem.coefficients(values))
+    table = np.zeros(terms.T.shape, np.result_type(*own))
+    table[terms.T] = np.concatenate(own)
     return table.T
 
 

@@ -88,9 +88,7 @@ def _fixed(span: Eigenfunctions, nodes: Nodes, samples: Array) -> tuple[Eigenfun
 
 def _adaptive(space: Space, nodes: Nodes, samples: Array) -> tuple[Eigenfunctions, Array]:
     space, terms = adaptive.choose(space, nodes, samples)
-    pairs = zip(adaptive.problems(space, terms, nodes), samples.T, strict=True)
-    found = [problem.coefficients(values) for (_, problem), values in pairs]
-    return space.span(len(terms)), adaptive.spread(terms, found).T
+    return space.span(len(terms)), adaptive.solve(space, terms, nodes, samples).T
 
 
 def _part(nodes: Nodes, rows: Array) -> Nodes:
