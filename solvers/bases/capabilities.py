@@ -91,6 +91,14 @@ class HasGreensFunction(Protocol):
         """The kernel at the nodes x of shape (n,), or None if it is infinite at one of them."""
 
 
+class HasDecayRate(Tabulated, Protocol):
+    """Some weights give a kernel of `kernels/exponential.py`, which has a closed form."""
+
+    @property
+    def decay_rate(self) -> float:
+        """The rate that such a kernel would have."""
+
+
 class DrawsSquares(Protocol):
     """Rejection would waste most proposals on it, so it draws from its squared functions itself."""
 

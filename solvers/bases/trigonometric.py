@@ -71,6 +71,10 @@ class TrigonometricBasis(RecurrentBasis, Trigonometric):
     def kernel_table(self, s: float, power: int) -> Array:
         return _kernel_table(self, s, power)
 
+    @property
+    def decay_rate(self) -> float:
+        return 2 * np.pi / self._norm.greens.scale
+
     def greens_eigenvalues(self, degrees: Array) -> Array:
         offset, scale = self._norm.greens
         return 1 / (offset + (scale * degrees) ** 2)

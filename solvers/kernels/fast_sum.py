@@ -25,10 +25,9 @@ class FastSum(KernelMatrix):
         n = len(axes[0].position)
         magnitude = math.prod(axis.magnitude for axis in axes)
         self._scales, self._threads = np.ones(n) if scales is None else scales, threads
-        self.error_bound = (_ROUNDING[0] + _ROUNDING[1] * len(axes)) * EPSILON
-        self.error_bound *= float(np.sum(magnitude * self._scales**2))
+        self.error_bound = entry_rounding(len(axes)) * float(np.sum(magnitude * self._scales**2))
         if len(axes) == 1:  # the tree needs an axis of its own
-            axes = [Semiseparable(axes[0].position, *np.ones((2, 1, n))), *axes]
+            axes = [axes[0].constant(), *axes]
 
         ranks = np.array([axis.position.argsort(kind="stable").argsort() for axis in axes])
         # In this order each level reads a few runs of nodes, or stays within the cache.
@@ -66,6 +65,11 @@ class FastSum(KernelMatrix):
         image = np.empty_like(sums)
         image[self._order] = sums
         return image * self._scales
+
+
+def entry_rounding(d: int) -> float:
+    """A bound on the error of an entry, relative to the product of the axes' magnitudes."""
+    return (_ROUNDING[0] + _ROUNDING[1] * d) * EPSILON
 
 
 def _block_sizes(n: int) -> list[int]:

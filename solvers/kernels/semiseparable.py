@@ -27,6 +27,10 @@ class Semiseparable(NamedTuple):
         """The diagonal as it would be if no terms cancelled, shape (n,)."""
         return np.abs(self.below * self.above).sum(axis=0)
 
+    def constant(self) -> "Semiseparable":
+        """The kernel 1 at the same positions."""
+        return Semiseparable(self.position, *np.ones((2, 1, len(self.position))))
+
     def weighted(self, gamma: float) -> "Semiseparable":
         """The kernel 1 + gamma (k - 1)."""
         if gamma == 1:

@@ -20,6 +20,7 @@ class BatchSolution(NamedTuple):
     units: Array  # (trials,): the common factors of the scales
     corrections: Correction  # (functions, trials, m): each fit minus its guess
     accurate: Array  # (trials,); the others need QR
+    gram: Gram | None = None
 
 
 def solve_batch(
@@ -46,7 +47,7 @@ def solve_batch(
     accurate = gram.has_condition_below(_MOST_CONDITION)
     solved = np.zeros((len(samples), trials, span.size), np.result_type(moments, span.dtype))
     if not samples:
-        return BatchSolution(extremes, units, Correction(solved, residuals), accurate)
+        return BatchSolution(extremes, units, Correction(solved, residuals), accurate, gram)
 
     found = gram.solve(moments[accurate], accurate).transpose(2, 0, 1)
     solved[:, accurate] = gram.coefficients(found)
@@ -59,4 +60,4 @@ def solve_batch(
         residual=residuals,
         defect=rounding * spectrum[1] * norms(solved),  # from the rounding of H
     )
-    return BatchSolution(extremes, units, corrections, accurate)
+    return BatchSolution(extremes, units, corrections, accurate, gram)

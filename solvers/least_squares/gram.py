@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.numerics.arrays import Array, blocks
+from solvers.numerics.arrays import EPSILON, Array, blocks
 from solvers.spectral.eigenfunctions import Eigenfunctions
 
 BATCH_ENTRIES = 2**18  # of L: what stays in the cache
@@ -63,6 +63,14 @@ class Gram:
         """Those of the working basis, shape (m,)."""
         integrals = self._span.integrals
         return self._span.to_real(integrals).real if self._is_real else integrals
+
+    def dual(self, trial: int) -> Array:
+        """The x with L* L x = b for the integrals b, in the span's own basis. Shape (m,)."""
+        return self.coefficients(np.linalg.solve(self._matrix[trial], self.integrals))
+
+    def accuracy(self, chosen: Array | int) -> Array:
+        """A bound on the relative error of the solutions of these trials."""
+        return 1e-13 + 16 * self._span.size * EPSILON * self.high[chosen] / self.low[chosen]
 
     def coefficients(self, solutions: Array) -> Array:
         """From the working basis to the span's own, along the last axis."""

@@ -9,6 +9,7 @@ from scipy import linalg
 
 Array = NDArray[Any]
 EPSILON = float(np.finfo(np.float64).eps)
+SINGLE_ROUNDING = 2.0**-24  # the most relative error of one operation in single precision
 _BATCHED_UP_TO = 24  # m, beyond which it pays to compute one eigenvector and not all
 
 

@@ -55,6 +55,18 @@ def union(first: IndexSet, second: IndexSet) -> IndexSet:
     return _lower_set(np.vstack([first.ranks, added])) if len(added) else first
 
 
+def difference_set(first: IndexSet, second: IndexSet) -> IndexSet:
+    """A lower set that holds all differences of the frequencies of two, in a two-sided basis."""
+    one, other = (_distinct((each.ranks + 1) // 2) for each in (first, second))
+    degrees = _lower_set((one[:, None] + other).reshape(-1, first.d))
+    fans, twins = [], np.zeros(1, dtype=np.int64)  # for each prefix of ranks, that of its degrees
+    for fan in degrees.fans:
+        fans.append(2 * fan[twins] - 1)
+        parents, ranks = children(fans[-1])
+        twins = (np.cumsum(fan) - fan)[twins[parents]] + (ranks + 1) // 2
+    return IndexSet(fans)
+
+
 def _distinct(ranks: Array) -> Array:
     """In lexicographic order."""
     ranks = ranks[np.lexsort(ranks.T[::-1])]

@@ -1,10 +1,14 @@
 """Rougher tensor-product kernels, whose multiples bound what a near set leaves of a smooth one."""
 
+import math
+
 import numpy as np
 
 from solvers.bases.capabilities import HasGreensFunction
 from solvers.kernels.fast_sum import FastSum, fast_sum_seconds
+from solvers.kernels.planar import planar_forms, planar_seconds
 from solvers.kernels.product import ProductKernel
+from solvers.kernels.semiseparable import Semiseparable
 from solvers.numerics.arrays import EPSILON, Array
 from solvers.numerics.lazy import lazy
 from solvers.spaces.kernel import product_kernel
@@ -80,12 +84,25 @@ class GreensMajorant(FastMajorant[Span]):
         return float(max(boxes.max() for boxes in near.indices.left_out_boxes(ratios, largest)))
 
     def kernel(self, points: Array, scales: Array | None, threads: int) -> FastSum | None:
-        axes = list(map(self._basis.greens_function, points.T, self._gammas))
-        finite = [axis for axis in axes if axis is not None]
-        return FastSum(finite, scales, threads) if len(finite) == len(axes) else None
+        axes = self._functions(points)
+        return FastSum(axes, scales, threads) if axes else None
 
     def seconds(self, n: int) -> float:
         return fast_sum_seconds(n, self._ranks)
+
+    def forms(self, points: Array, scales: Array | None, rows: Array) -> tuple[Array, Array]:
+        """`Spectral.forms`, for d <= 2 and a kernel that is finite everywhere."""
+        return planar_forms(self._functions(points.reshape(-1, self._space.d)), scales, rows)
+
+    def forms_seconds(self, n: int, rows: int) -> float:
+        """For one set; infinite where `forms` does not serve."""
+        return planar_seconds(n, self._ranks, rows) if self._space.d <= 2 else math.inf
+
+    def _functions(self, points: Array) -> list[Semiseparable]:
+        """Those of the axes, or none if one is infinite at a point."""
+        axes = list(map(self._basis.greens_function, points.T, self._gammas))
+        finite = [axis for axis in axes if axis is not None]
+        return finite if len(finite) == len(axes) else []
 
 
 class Rougher(Majorant[Span, ProductKernel]):

@@ -1,7 +1,7 @@
 """A tensor-product space, as the engine of worst cases sees it."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -10,23 +10,29 @@ from solvers.bases.capabilities import (
     HasGreensFunction,
     OneSmoothness,
     Recurrent,
+    Refinable,
     Tabulated,
     Unbounded,
 )
 from solvers.errors import NotApplicable
 from solvers.kernels.product import ProductKernel
+from solvers.kernels.wavelet import kept_bytes
 from solvers.numerics.arrays import Array
 from solvers.spaces import embedding
 from solvers.spaces.balanced import Balanced
+from solvers.spaces.closed_form import closed_form
 from solvers.spaces.kernel import kernel_at, tabulated_forms
 from solvers.spaces.lattice_sums import FourierLattices
 from solvers.spaces.majorant import GreensMajorant, Rougher
 from solvers.spaces.redundant_nodes import informative_points, without_dependence
 from solvers.spaces.space import Space, joint_of, with_indices
 from solvers.spaces.span import Span
+from solvers.spaces.wavelet_sum import MOST_AXES, WaveletSum
+from solvers.spectral.abilities import ClosedForm
 from solvers.spectral.space import Embedding, Spectral
 
 _ROUGHER = 1.25, 1.5, 2.0, 3.0  # the least smoothness of a kernel that bounds a smoother one
+_LEAST_TAIL, _SAVING = 1e-2, 1.5
 _MOST_RANKS = 2**24  # of an index set that only gives a lower end: size times d
 
 
@@ -38,6 +44,10 @@ class TensorSpectral(Spectral[Span]):
         self.has_constant = basis.has_constant
         self.entry_cost = space.d * basis.kernel_cost
         self.node_cost = 0.0 if basis.offering(Tabulated) else 1e4 * space.d
+        if wavelets := basis.offering(Refinable):
+            self.node_bytes = space.d * kept_bytes(wavelets.family)
+            if space.d <= MOST_AXES:
+                self.fast_sum = WaveletSum(space, wavelets)
         self.value_cost = 2.0 if basis.offering(Recurrent) else 12.0
         if (
             (greens := basis.offering(HasGreensFunction))
@@ -48,6 +58,7 @@ class TensorSpectral(Spectral[Span]):
         if not basis.offering(OneSmoothness):
             self.rougher = [Rougher(space, s) for s in _ROUGHER if s < least]
         self.lattices = FourierLattices(space) if basis.is_periodic else None
+        self._closed_forms = cache(partial(closed_form, space))
 
     def span(self, size: int) -> Span:
         return self._space.ordering.near(size, self._space.chosen)
@@ -72,6 +83,9 @@ class TensorSpectral(Spectral[Span]):
     ) -> ProductKernel | None:
         return kernel_at(self._space, points, scales, power, threads)
 
+    def closed_form(self, power: int) -> ClosedForm | None:
+        return self._closed_forms(power)
+
     def reaches(self, size: int) -> bool:
         return self._space.is_representable(size)
 
@@ -84,8 +98,24 @@ class TensorSpectral(Spectral[Span]):
     def forms(
         self, points: Array, scales: Array | None, rows: Array, power: int
     ) -> tuple[Array, Array]:
+        if greens := self._planar(points.shape[1], rows.shape[1], power):
+            return greens.forms(points, scales, rows)
         found = tabulated_forms(self._space, points, scales, rows, power)
         return found or super().forms(points, scales, rows, power)
+
+    def forms_seconds(self, n: int, rows: int, power: int) -> float:
+        greens = self._planar(n, rows, power)
+        return greens.forms_seconds(n, rows) if greens else self.pass_seconds(n, rows)
+
+    def _planar(self, n: int, rows: int, power: int) -> GreensMajorant | None:
+        """The fast sum, if it gives those forms sooner than the tables do."""
+        greens = self.fast_sum
+        if not (isinstance(greens, GreensMajorant) and greens.is_exact and power == 1):
+            return None
+        # It subtracts the constant term, which must not swamp the others.
+        serves = self._space.system.offering(Tabulated) and self.tail(self.span(1)) > _LEAST_TAIL
+        is_faster = _SAVING * greens.forms_seconds(n, rows) < self.pass_seconds(n, rows)
+        return greens if serves and is_faster else None
 
     def embedding(self, points: Array, accuracy: float) -> Embedding:
         return embedding.mean_embedding(self._space, points, accuracy)

@@ -5,7 +5,7 @@ from typing import Generic, TypeVar
 
 from solvers.numerics.arrays import Array
 from solvers.spectral.eigenfunctions import Functions
-from solvers.spectral.kernel import KernelMatrix
+from solvers.spectral.kernel import KernelMatrix, TiledKernel
 
 Matrix = TypeVar("Matrix", bound=KernelMatrix, covariant=True)
 
@@ -42,6 +42,18 @@ class FastMajorant(Majorant[Functions, KernelMatrix]):
     @abstractmethod
     def seconds(self, n: int) -> float:
         """Roughly how long a product with its matrix takes."""
+
+
+class ClosedForm(ABC):
+    """A kernel whose entries come in single precision, and far faster than from `Spectral`."""
+
+    entry_cost: float  # counted in `costs.KERNEL_ENTRY`
+    tile: int  # that of its matrix
+    rounding: float  # a bound on the relative error of an entry, with its constant term
+
+    @abstractmethod
+    def kernel(self, points: Array, scales: Array | None, threads: int) -> TiledKernel:
+        """Its matrix at points of shape (n, d)."""
 
 
 class Lattice(ABC, Generic[Functions]):

@@ -7,8 +7,9 @@ import numpy as np
 
 from solvers.numerics.arrays import EPSILON, Array, blocks, real_rows
 from solvers.numerics.threads import ordered_map
+from solvers.spectral.products import TileProduct, add_product
 
-_TILE, _DIAGONAL_TILE = 384, 64
+_DIAGONAL_TILE = 64
 
 
 class KernelMatrix(ABC):
@@ -31,6 +32,7 @@ class KernelMatrix(ABC):
 class TiledKernel(KernelMatrix):
     """A product or form is one pass over half of the entries, so vectors should come together."""
 
+    tile = 384  # rows and columns
     trace: float  # an upper bound
     errors: (
         Array  # (n,): without the scales, entry (i, j) is off by sqrt(errors[i] errors[j]) or less
@@ -45,7 +47,7 @@ class TiledKernel(KernelMatrix):
 
     def block(self, rows: slice, columns: slice) -> Array:
         """`entries` of any size, computed tile by tile."""
-        down, across = (list(blocks(at.stop, _TILE, at.start)) for at in (rows, columns))
+        down, across = (list(blocks(at.stop, self.tile, at.start)) for at in (rows, columns))
         return np.block([[self.entries(row, column) for column in across] for row in down])
 
     def diagonal(self, rows: slice) -> Array:
@@ -63,33 +65,33 @@ class TiledKernel(KernelMatrix):
         self.trace = float(diagonal.sum() if squares is None else diagonal @ squares)
         self.error_bound = float(errors.sum() if squares is None else errors @ squares)
 
+    def error_given(self, absolute_norm: float) -> float:
+        """`error_bound`, if the matrix of the moduli of the entries has at most this norm."""
+        return self.error_bound
+
     def times(self, vectors: Array) -> Array:
-        return self.times_and_forms(vectors)[0]
+        self.forms(product=(product := TileProduct(vectors)))
+        return product.images()
 
     def form(self, vector: Array) -> float:
         return float(self.forms(real_rows(vector[None]))[0].trace())
 
-    def forms(self, *sets: Array) -> list[Array]:
-        """V K V^T for each set V of real rows, shape (count, n), at half the cost of `times`."""
-        return self.times_and_forms(np.empty((0, self._size)), *sets)[1]
+    def forms(self, *sets: Array, product: TileProduct | None = None) -> list[Array]:
+        """V K V^T for each set V of real rows, shape (count, n), at half the cost of `times`.
 
-    def times_and_forms(self, vectors: Array, *sets: Array) -> tuple[Array, list[Array]]:
-        """Both in one pass. Neither depends on what comes with it."""
-        real = real_rows(vectors)
-        images, halves = np.zeros(real.shape), [np.zeros((len(own), len(own))) for own in sets]
+        A `product` gets the tiles of the same pass. No result depends on what comes with it.
+        """
+        halves = [np.zeros((len(own), len(own))) for own in sets]
         for rows, columns, tile in self._lower_tiles():
-            if len(real):
-                images[:, columns] += real[:, rows] @ tile
-                images[:, rows] += real[:, columns] @ tile.T
+            if product:
+                product.add(rows, columns, tile)
             if rows == columns:
                 sums = [np.zeros((len(own), tile.shape[1])) for own in sets]
             for half, total, own in zip(halves, sums, sets, strict=True):
-                total += own[:, rows] @ tile
+                add_product(total, own[:, rows], tile)
                 if rows.stop == self._size:
                     half += own[:, columns] @ total.T
-        if real is not vectors:
-            images = images[: len(vectors)] + 1j * images[len(vectors) :]
-        return images, [half + half.T for half in halves]
+        return [half + half.T for half in halves]
 
     def add_to(self, matrix: Array, factor: float) -> None:
         """Add factor K to at least the lower triangle of an array of shape (n, n)."""
@@ -108,10 +110,10 @@ class TiledKernel(KernelMatrix):
 
         places = (
             (rows, columns)
-            for columns in blocks(self._size, _TILE)
-            for rows in blocks(self._size, _TILE, start=columns.start)
+            for columns in blocks(self._size, self.tile)
+            for rows in blocks(self._size, self.tile, start=columns.start)
         )
-        return ordered_map(tile, places, self._threads if self._size > _TILE else 1)
+        return ordered_map(tile, places, self._threads if self._size > self.tile else 1)
 
 
 class FormulaKernel(TiledKernel):

@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers import costs
 from solvers.numerics.arrays import Array
-from solvers.spectral.abilities import FastMajorant, Lattices, Majorant
+from solvers.spectral.abilities import ClosedForm, FastMajorant, Lattices, Majorant
 from solvers.spectral.eigenfunctions import Functions
 from solvers.spectral.kernel import TiledKernel
 
@@ -38,6 +38,7 @@ class Spectral(ABC, Generic[Functions]):
     has_constant = False
     entry_cost = 10.0  # of one entry of the kernel, counted in `costs.KERNEL_ENTRY`
     node_cost = 0.0  # of preparing one node for the kernel, counted in `costs.ELEMENT`
+    node_bytes = 0.0  # that the kernel keeps for one node, beyond a few numbers an axis
     value_cost = 5.0  # of one eigenfunction at one point, counted in `costs.ELEMENT`
     eigenvalue_error = 0.0  # where they are numerical: a bound on the absolute error of each
 
@@ -80,6 +81,10 @@ class Spectral(ABC, Generic[Functions]):
         """
         return None
 
+    def closed_form(self, power: int) -> ClosedForm | None:
+        """That of `kernel`, for products in single precision."""
+        return None
+
     @property
     def d(self) -> int:
         """The number of coordinates of a point."""
@@ -99,9 +104,9 @@ class Spectral(ABC, Generic[Functions]):
         eigenvalues[0] *= not self.has_constant
         return eigenvalues
 
-    def pass_seconds(self, n: int, rows: int) -> float:
+    def pass_seconds(self, n: int, rows: int, entry_cost: float | None = None) -> float:
         """Roughly how long a pass over the kernel takes, for the form with this many real rows."""
-        entry = self.entry_cost * costs.KERNEL_ENTRY + rows * costs.MULTIPLY_ADD
+        entry = (entry_cost or self.entry_cost) * costs.KERNEL_ENTRY + rows * costs.MULTIPLY_ADD
         return n * (n / 2 * entry + self.node_cost * costs.ELEMENT)
 
     def forms(
@@ -118,6 +123,10 @@ class Spectral(ABC, Generic[Functions]):
             if kernel := self.kernel(points[which], own, power):
                 forms[which], errors[which] = kernel.forms(rows[which])[0], kernel.error_bound
         return forms, errors
+
+    def forms_seconds(self, n: int, rows: int, power: int) -> float:
+        """Roughly how long that takes for one set."""
+        return self.pass_seconds(n, rows)
 
     def embedding(self, points: Array, accuracy: float) -> Embedding:
         """At points of shape (..., d). The cut keeps the first term, and aims at `accuracy`."""

@@ -208,7 +208,7 @@ def _deviations(
     batch: TrialBatch, samples: Sequence[Array], guesses: Sequence[Array]
 ) -> list[Correction]:
     """For each function, its fits minus the guess, shape (trials, m). Marks the singular trials."""
-    _, _, corrections, accurate = batch.normal_equations
+    _, _, corrections, accurate, _ = batch.normal_equations
     dtype = batch.cells[0].span.dtype
     deviations = [
         Correction(found.astype(np.result_type(found, values, dtype)), error.copy())

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.least_squares.gram import Gram, real_rows_of
-from solvers.numerics.arrays import EPSILON, Array, blocks
+from solvers.numerics.arrays import Array, blocks
 from solvers.numerics.scaling import balanced
 from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.spectral.space import Spectral
@@ -36,14 +36,13 @@ class Batch(NamedTuple):
         gram = Gram(span, real := rows @ rows.mT)
         stable = gram.has_condition_below(_MOST_CONDITION)
         t = gram.solution_operator(stable)
-        accuracy = 1e-13 + 16 * span.size * EPSILON * gram.high[stable] / gram.low[stable]
         kept = (
             points[stable],
             None if scales is None else scales[stable],
             rows[stable],
             real[stable],
         )
-        return stable, cls(*kept, t, gram.integrals[None] @ t, accuracy, {})
+        return stable, cls(*kept, t, gram.integrals[None] @ t, gram.accuracy(stable), {})
 
     @classmethod
     def of_rules(cls, points: Array, weights: Array) -> "Batch":

@@ -1,18 +1,21 @@
 """What to expect of random nodes. This chooses between steps; no bracket rests on it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 from solvers.spectral.eigenfunctions import Eigenfunctions
+from solvers.spectral.kernel import TiledKernel
+from solvers.spectral.products import sum_rounding
 from solvers.spectral.space import Spectral
 from solvers.worst_case.error_operator import Setting
-from solvers.worst_case.remainder import Remainder
+from solvers.worst_case.remainder import Products, Remainder
 
 LEAST_NEAR_SIZE = 32
 _MOST_FORECAST_RANKS = 2**16  # of a near set that is built only for a forecast: size times d
 _NEAR_ALIASES = 1.5  # times m / n: the share of G whose eigenvalues are near sigma^2
+_SINGLE_ROWS = 16  # rounding a tile and packing it for BLAS cost as much as a form with so many
 _LEAST_SQUARE = 1e-100  # of an error whose moments cannot underflow
 
 
@@ -79,18 +82,59 @@ class FitForecast(NamedTuple):
         last = self.far_share(self.space.tail(near, moments), near) / self.square ** (moments - 1)
         return last * self.space.next_eigenvalue(near) / self.square
 
-    def rounding_gap(self, moments: int, remainder: Remainder) -> float:
-        """What the errors of those moments' kernels add to the gap."""
+    def rounding_gap(
+        self, moments: int, remainder: Remainder, products: Sequence[Products] = ()
+    ) -> float:
+        """What the errors of those moments' kernels add to the gap, and of their `products`."""
         if moments and self.square < _LEAST_SQUARE:
             return math.inf
-        powers = range(1, moments + 1)
-        return sum(
-            2 * self.gain * remainder.error_bound(p) / self.n / self.square**p for p in powers
-        )
+        errors = [remainder.error_bound(power) for power in range(1, moments + 1)]
+        for place, each in enumerate(products):
+            errors[place] += product_error(self.space, self.n, place + 1, each)
+        scaled = (error / self.square**power for power, error in enumerate(errors, start=1))
+        return 2 * self.gain * sum(scaled) / self.n
 
-    def fluctuation(self, near: Eigenfunctions, m: int) -> float:
-        """The norm of what the far kernel's off-diagonal entries add to G."""
-        return 2 * self.far_share(math.sqrt(m * self.space.tail(near, 2)), near)
+    def fluctuation(self, near: Eigenfunctions, m: int, power: int = 1) -> float:
+        """The norm of what the off-diagonal entries of a moment's kernel add to G."""
+        entry = math.sqrt(m * self.space.tail(near, 2 * power))
+        return 2 * self.far_share(entry, near) / max(self.square, _LEAST_SQUARE) ** (power - 1)
+
+
+def product_seconds(space: Spectral, n: int, count: int, power: int, products: Products) -> float:
+    """For this many real vectors."""
+    if products is Products.FAST_SUM and space.fast_sum:
+        return math.ceil(count / 2) * space.fast_sum.seconds(n)
+    if products is Products.TILES:
+        return space.pass_seconds(n, 2 * count)
+    closed = space.closed_form(power) if products is Products.CLOSED_FORM else None
+    rows = count + _SINGLE_ROWS  # two for each vector, at twice the speed
+    return space.pass_seconds(n, rows, closed.entry_cost if closed else None)
+
+
+def product_error(space: Spectral, n: int, power: int, products: Products) -> float:
+    """About what these products add to the `error_bound` of the kernel."""
+    if products is Products.SINGLE:
+        return sum_rounding(TiledKernel.tile) * _absolute_norm(space, n, power)
+    if products is Products.CLOSED_FORM and (closed := space.closed_form(power)):
+        of_sums = sum_rounding(closed.tile) * _absolute_norm(space, n, power)
+        return of_sums + closed_form_error(space, n, power)
+    return 0.0
+
+
+def closed_form_error(space: Spectral, n: int, power: int = 1) -> float:
+    """About the `error_bound` of its entries."""
+    closed = space.closed_form(power)
+    return closed.rounding * (_absolute_norm(space, n, power) + n) if closed else math.inf
+
+
+def _absolute_norm(space: Spectral, n: int, power: int) -> float:
+    """About the largest row sum of the moduli of the kernel's entries."""
+    first = space.span(1)
+    own, largest = space.kernel_eigenvalues(first, power)[0], space.eigenvalues(first)[0] ** power
+    spread = math.sqrt(own**2 + space.tail(first, 2 * power))
+    # A positive kernel is on average no further from its mean than twice that mean.
+    mean = 2 * spread * largest / (spread + 1.5 * largest)
+    return float(n * mean + 4 * math.sqrt(n) * spread + own + space.tail(first, power))
 
 
 def weights_square_norm(setting: Setting) -> float:

@@ -2,6 +2,7 @@
 
 from abc import ABC
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -99,6 +100,13 @@ class Rule(Method):
         return float(np.abs(self.unscaled_weights).sum())
 
 
+class NormalSolution(NamedTuple):
+    """What the normal equations give of a fit whose H is well-conditioned."""
+
+    dual: Array  # the x with L* L x = b, for the integrals b
+    accuracy: float  # a bound on the relative error of L x
+
+
 class LeastSquares(Method):
     """The fit with the coefficients L^+ y, and its integral. Raises SingularError.
 
@@ -107,9 +115,12 @@ class LeastSquares(Method):
 
     span: Eigenfunctions
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, solved: NormalSolution | None = None) -> None:
+        """With `solved`, L has full rank, and is factored only for a route that needs that."""
         super().__init__(problem.nodes, problem.threads)
-        problem.require_full_rank()
+        if solved is None:
+            problem.require_full_rank()
+        self.solved = solved
         self.problem, self.span = problem, problem.span
         self._overlaps: dict[Eigenfunctions, Array] = {}
 
@@ -121,15 +132,20 @@ class LeastSquares(Method):
     def rule(self) -> Rule:
         if self.lattice:  # a full rank makes H = I there
             return Rule(self.nodes, np.full(self.n, 1 / self.n), self.threads)
+        if self.solved:
+            weights = self.problem.operator.forward(self.solved.dual[None])[0].conj()
+            return Rule(self.nodes, weights, self.threads, self)
         return Rule(self.nodes, self.problem.scaled_cubature, self.threads, self)
 
     @property
     def accuracy(self) -> float:
+        if self.solved:
+            return self.solved.accuracy + self.problem.operator.accuracy
         return self.problem.accuracy
 
     @property
     def risk(self) -> float:
-        return self.problem.risk
+        return 0.0 if self.solved else self.problem.risk
 
     def adjoint(self, coefficients: Array) -> Array:
         """The adjoint of the map from plain samples to coefficients: from (m,) to (n,), by QR."""

@@ -6,6 +6,7 @@ through the trace of theirs, which bounds its norm.
 """
 
 import math
+from enum import Enum, auto
 from functools import lru_cache
 
 import numpy as np
@@ -15,6 +16,7 @@ from solvers.numerics.arrays import Array, real_rows
 from solvers.numerics.lazy import lazy
 from solvers.spectral.eigenfunctions import Eigenfunctions
 from solvers.spectral.kernel import KernelMatrix, TiledKernel
+from solvers.spectral.products import SingleProduct, TileProduct
 from solvers.spectral.space import Spectral
 
 
@@ -30,6 +32,24 @@ def far_trace(space: Spectral, near: Eigenfunctions, points: Array, scales: Arra
         return diagonal.sum(axis=-1)
 
 
+class Products(Enum):
+    """Where a product with the kernel matrix comes from."""
+
+    TILES = auto()
+    SINGLE = auto()  # the same tiles, multiplied in single precision
+    CLOSED_FORM = auto()  # tiles and products in single precision
+    FAST_SUM = auto()
+
+
+def products_of(space: Spectral, power: int = 1) -> list[Products]:
+    """Those that a space has for the kernel of its eigenvalues to this power."""
+    has = {
+        Products.CLOSED_FORM: space.closed_form(power),
+        Products.FAST_SUM: power == 1 and space.fast_sum and space.fast_sum.is_exact,
+    }
+    return [products for products in Products if has.get(products, True)]
+
+
 class Remainder:
     """The kernel's entries take long, and both errors of a trial may need them. So the form with
     a rule's `weights` is taken in whichever pass comes first. That changes no value.
@@ -40,7 +60,8 @@ class Remainder:
     ) -> None:
         self.space, self.nodes, self._threads, self._weights = space, nodes, threads, weights
         self._kernels: dict[int, TiledKernel | None] = {}
-        self._of_weights: float | None = None
+        self._of_weights: dict[bool, float] = {}  # by whether it is from the closed form
+        self._closed_error = math.inf  # the `error_bound` of that one's entries, after a pass
 
     def trace(self, near: Eigenfunctions) -> float:
         """`far_trace` at these nodes."""
@@ -69,29 +90,58 @@ class Remainder:
         assert self.fast_kernel is not None and self._weights is not None
         return self.fast_kernel.form(self._weights)
 
-    def times(self, vectors: Array, power: int = 1) -> Array:
-        """K v for each row v, shape (count, n)."""
-        return self._pass(power, vectors)[0]
+    def times(
+        self, vectors: Array, power: int = 1, products: Products = Products.TILES
+    ) -> tuple[Array, float]:
+        """K v for each row v, shape (count, n), and the `error_bound` of that product."""
+        if products is Products.FAST_SUM and self.fast_kernel:
+            return self.fast_kernel.times(vectors), self.fast_kernel.error_bound
+        closed = products is Products.CLOSED_FORM
+        kernel = self._tiles(power, closed)
+        if not (closed or products is Products.SINGLE):
+            self._pass(kernel, power, False, product=(double := TileProduct(vectors)))
+            return double.images(), kernel.error_bound
+        self._pass(kernel, power, closed, product=(single := SingleProduct(vectors, kernel.trace)))
+        error = kernel.error_given(single.absolute_norm)
+        if closed and power == 1:
+            self._closed_error = error
+        return single.images(), error + single.error_bound
 
     def of_rows(self, rows: Array, power: int) -> Array:
         """Z K Z^T, for real rows Z of shape (count, n)."""
-        return self._pass(power, rows[:0], rows)[1][0]
+        return self._pass(self._tiles(power, False), power, False, rows)[0]
 
     def of_weights(self) -> float:
         """q K q*."""
-        if self._of_weights is None:
-            self._pass(1, np.empty((0, len(self.nodes.points))))
-        assert self._of_weights is not None
-        return self._of_weights
+        if False not in self._of_weights:
+            self._pass(self._tiles(1, False), 1, False)
+        return self._of_weights[False]
 
-    def _pass(self, power: int, vectors: Array, *sets: Array) -> tuple[Array, list[Array]]:
-        kernel = self.kernel(power)
+    def closed_form_of_weights(self) -> tuple[float, float]:
+        """The same from the closed form, and the `error_bound` of its matrix."""
+        if True not in self._of_weights:
+            self.times(np.empty((0, len(self.nodes.points))), 1, Products.CLOSED_FORM)
+        return self._of_weights[True], self._closed_error
+
+    def _tiles(self, power: int, closed: bool) -> TiledKernel:
+        form = self.space.closed_form(power) if closed else None
+        kernel = form.kernel(*self.nodes[:2], self._threads) if form else self.kernel(power)
         assert kernel is not None
-        if power > 1 or self._weights is None or self._of_weights is not None:
-            return kernel.times_and_forms(vectors, *sets)
-        images, forms = kernel.times_and_forms(vectors, *sets, real_rows(self._weights[None]))
-        self._of_weights = float(forms.pop().trace())
-        return images, forms
+        return kernel
+
+    def _pass(
+        self,
+        kernel: TiledKernel,
+        power: int,
+        closed: bool,
+        *sets: Array,
+        product: TileProduct | None = None,
+    ) -> list[Array]:
+        if power > 1 or self._weights is None or closed in self._of_weights:
+            return kernel.forms(*sets, product=product)
+        forms = kernel.forms(*sets, real_rows(self._weights[None]), product=product)
+        self._of_weights[closed] = float(forms.pop().trace())
+        return forms
 
 
 @lru_cache(maxsize=1024)

@@ -15,7 +15,7 @@ from solvers.worst_case.batch import Batch
 from solvers.worst_case.bracket import Bracket
 from solvers.worst_case.error_operator import ErrorOperator, Setting
 from solvers.worst_case.forecast import expected_square, near_sizes
-from solvers.worst_case.remainder import Remainder, typical_remainder
+from solvers.worst_case.remainder import Products, Remainder, typical_remainder
 from solvers.worst_case.result import Result
 
 _MOST_BATCHED_M, _MOST_BATCHED_N, _MOST_BATCHED_NEAR = 48, 1500, 4096
@@ -90,9 +90,9 @@ class Route(ABC):
         return 0.0
 
     @staticmethod
-    def passes_over_kernel(variant: Any) -> bool:
-        """Whether a step computes all entries of the kernel matrix, which others can then share."""
-        return False
+    def products(variant: Any) -> Products | None:
+        """How a step goes over the whole kernel matrix, if it does. Others can share its tiles."""
+        return None
 
     def is_pilot(self, step: Step) -> bool:
         """Whether the step improves the forecasts enough to go before one that costs far more."""

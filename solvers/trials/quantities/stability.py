@@ -31,7 +31,7 @@ class Stability(Quantity):
                     f"the fit is sound, but {error}; leave out the quantity stability"
                 ) from None
 
-        extremes, units, _, accurate = batch.normal_equations
+        extremes, units, _, accurate, _ = batch.normal_equations
         table = batch.each_trial(measure, 2, where=~accurate)
         with np.errstate(over="ignore"):
             table[accurate] = (extremes * units * units).T[accurate, None]

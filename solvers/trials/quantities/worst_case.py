@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.costs import Work
-from solvers.least_squares.problem import is_factored
-from solvers.least_squares.qr import qr_work
+from solvers.least_squares.problem import SMALL_M
 from solvers.numerics.arrays import Array
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
@@ -15,8 +14,10 @@ from solvers.trials.solve_cost import iterative_work
 from solvers.worst_case import engine
 from solvers.worst_case.batch import Batch
 from solvers.worst_case.error_operator import ErrorOperator, Setting
-from solvers.worst_case.methods import LeastSquares
+from solvers.worst_case.methods import LeastSquares, NormalSolution
 from solvers.worst_case.remainder import Remainder
+
+_MOST_CONDITION = 20  # of H: the normal equations are then about as accurate as QR
 
 
 class _OfFit(Refined):
@@ -32,8 +33,8 @@ class _OfFit(Refined):
         cell = cells[0]
         if cell.on_lattice or all(engine.is_batched(self.setting(c, tolerance)) for c in cells):
             return Work(0, 0)
-        if is_factored(cell.span, cell.n_nodes):
-            return qr_work(cell.span, cell.n_nodes)
+        if cell.m <= SMALL_M:  # A route that factors L counts that itself.
+            return Work(0, 0)
         return Work(iterative_work(cell, cell.n_nodes, solves=2 * self.integrates).seconds, 0)
 
 
@@ -66,7 +67,7 @@ def _both_brackets(batch: TrialBatch) -> Array:
     ends = _of_small_trials(batch, settings)
 
     def measure(trial: int) -> Array:
-        fit = LeastSquares(batch.problem(trial))
+        fit = LeastSquares(batch.problem(trial), _normal_solution(batch, trial))
         for of_cell, row in zip(settings, ends[trial], strict=True):
             left = [setting for setting in of_cell if np.isnan(row[int(setting.integrates), 0])]
             weights = fit.rule.weights if any(setting.integrates for setting in left) else None
@@ -81,6 +82,13 @@ def _both_brackets(batch: TrialBatch) -> Array:
     missing = np.isnan(ends[:, :, [int(each.integrates) for each in asked]]).sum(axis=(1, 2, 3)) > 0
     ends[missing] = batch.each_trial(measure, 4, where=missing).reshape(ends.shape)[missing]
     return ends
+
+
+def _normal_solution(batch: TrialBatch, trial: int) -> NormalSolution | None:
+    gram = batch.normal_equations.gram
+    if gram is None or not gram.has_condition_below(_MOST_CONDITION)[trial]:
+        return None
+    return NormalSolution(gram.dual(trial), float(gram.accuracy(trial)))
 
 
 def _of_small_trials(batch: TrialBatch, settings: list[list[Setting]]) -> Array:

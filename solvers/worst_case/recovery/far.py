@@ -127,7 +127,7 @@ def _off_diagonal(
         for span in (near.problem.span, near.span)
     )
     samples = kept.forward(vectors)
-    images = kernel.times(samples)
+    images, _ = kernel.times(samples)
     for row, image in zip(samples[:, None], images, strict=True):
         image -= operator.forward(eigenvalues * operator.adjoint(row))[0] + diagonal * row[0]
     return kept.adjoint(images)

@@ -1,7 +1,6 @@
 """The bracket from products alone: a search for the lower end, and a certificate for the upper.
 
-The search is the nonlinear Arnoldi method (Voss, BIT 44, 2004) for the mu at which A(mu) has the
-eigenvalue 0. Any vector that it finds gives a lower end, and `is_negative` proves the upper one.
+Any vector that `arnoldi.py` finds gives a lower end, and `is_negative` proves the upper one.
 """
 
 import math
@@ -14,7 +13,7 @@ import numpy as np
 
 from solvers.least_squares.krylov import generic_vector
 from solvers.least_squares.problem import Problem, step_limit
-from solvers.numerics.arrays import EPSILON, Array
+from solvers.numerics.arrays import Array
 from solvers.worst_case.bracket import Bracket
 from solvers.worst_case.certificate import (
     Draws,
@@ -23,21 +22,16 @@ from solvers.worst_case.certificate import (
     is_negative,
 )
 from solvers.worst_case.recovery import far as far_bounds
-from solvers.worst_case.recovery.aliases import aliased_function
+from solvers.worst_case.recovery.arnoldi import maximise
 from solvers.worst_case.recovery.far import FarBound
-from solvers.worst_case.recovery.near import COARSE_ACCURACY, NearSet, Overlaps
+from solvers.worst_case.recovery.near import COARSE_ACCURACY, ROUNDING, NearSet, Overlaps
 from solvers.worst_case.recovery.preconditioner import Spectrum, coarse_gram
-from solvers.worst_case.recovery.secular import FarTerm, scalar_roots, solve_secular
+from solvers.worst_case.recovery.secular import FarTerm
 from solvers.worst_case.remainder import Remainder
 from solvers.worst_case.result import WorstFunction
 
-_SEARCH_STEPS = 6, 80  # the least and the most
-_SEARCH_MEMORY = 3  # steps over which the search must have stalled,
-_SEARCH_GAIN = 0.05  # gaining less than this share of the tolerance
-_DEPENDENT = 1e-7  # the part of a new vector, below which it adds nothing to the search
 _LEAST_ROOM = 0.3  # of the tolerance: between the root of the bound on G and the mu to certify
 _ROUNDS = 6
-ROUNDING = 64 * EPSILON  # of a product with A, relative to the terms that cancel in it
 
 
 class Far(Enum):
@@ -167,82 +161,23 @@ class Attempt:
         return shift + far_error * (2 * near.kept_norm + far_error)
 
     def _raise_lower(self, at: Overlaps, far_form: float) -> None:
-        """By the aliases along H w. An error moves by no more than the norm of their errors."""
-        near, root = self.near, self._root(at, FarTerm(np.array(far_form)))
-        gain = float(np.linalg.norm(at.vector) / np.linalg.norm(at.near[~near.outside]))
-        error = 2 * near.overlap_error * math.sqrt(root) + (near.far_error if far_form > 0 else 0)
-        if (lower := max(math.sqrt(root) - gain * error, 0) ** 2) > self.lower:
-            scales = self.problem.nodes.scales
-            weights = at.samples if scales is None else at.samples * scales
-            known = near.space, self.problem.span, near.span, self.problem.nodes.points, weights
-            self.find_function = partial(aliased_function, *known, lower * near.unit, far_form > 0)
-            self.lower = lower
+        near, has_far = self.near, far_form > 0
+        lower = near.attained(at, [FarTerm(np.array(far_form))], near.far_error if has_far else 0)
+        if lower > self.lower:
+            self.lower, self.find_function = lower, partial(near.function, at, lower, has_far)
 
     def _evaluate(self, at: Overlaps) -> None:
         below, above = self.far.forms(self.near, at)
         self._raise_lower(at, below)
         # The shift counts too, as it is at the mu to certify.
         far_max = self.near.far_max
-        mu = self._root(at, FarTerm(np.array(above), 1, far_max)) * (1 + self.tolerance)
+        mu = self.near.root(at, [FarTerm(np.array(above), 1, far_max)]) * (1 + self.tolerance)
         above += self._shift(mu) * (mu - far_max) * np.vdot(at.vector, at.vector).real
-        self.root = max(self.root, self._root(at, FarTerm(np.array(above), 1, far_max)))
-
-    def _root(self, at: Overlaps, far: FarTerm) -> float:
-        """The mu at which the form of A with w vanishes, given that of the far kernel."""
-        near, squares = self.near, np.abs(at.near) ** 2
-        norm = squares[~near.outside].sum()
-        shares = near.eigenvalues * squares[near.outside] / norm
-        far = far._replace(value=far.value[None] / norm)
-        return float(scalar_roots(shares[None], near.eigenvalues, [far], np.ones(1))[0])
+        self.root = max(self.root, self.near.root(at, [FarTerm(np.array(above), 1, far_max)]))
 
     def _maximise(self, far: FarBound, start: Array) -> Overlaps:
-        """A w with a large root, by the nonlinear Arnoldi method: solve the secular equation on
-        the span of the vectors so far, and add the residual of its solution.
-        """
-        near, subspace, roots = self.near, _Subspace.empty(self.near), [1.0]
-        inverse = self._inverse
-        far_max, vector = near.far_max, start
-        for step in range(min(_SEARCH_STEPS[1], self.problem.span.size)):
-            at = near.overlaps(vector)
-            if (larger := subspace.with_vector(near, at, far.times(near, at))) is None:
-                break
-            subspace = larger
-            columns = subspace.overlaps[:, near.outside] * np.sqrt(near.eigenvalues)
-            term = FarTerm((subspace.far_images @ subspace.vectors.conj().T)[None], 1, far_max)
-            margin = _SEARCH_GAIN * self.tolerance
-            found = solve_secular(
-                columns[None], near.eigenvalues, [term], np.array(roots[-1:]), margin
-            )
-            mixture, mu = found.directions[0].conj(), float(found.upper[0])
-            roots.append(float(found.lower[0]))
-            if step >= _SEARCH_STEPS[0] and roots[-1] <= roots[-1 - _SEARCH_MEMORY] * (1 + margin):
-                break
-            residual = near.image(near.factors(mu) * (mixture @ subspace.overlaps))
-            vector = inverse(inverse(residual + mixture @ subspace.far_images / (mu - far_max)))
-        return near.overlaps(mixture @ subspace.vectors)
+        def precondition(vector: Array) -> Array:
+            return self._inverse(self._inverse(vector))
 
-
-class _Subspace(NamedTuple):
-    """Vectors w in rows, such that the H w are orthonormal; and what is linear in them."""
-
-    vectors: Array  # (k, m)
-    overlaps: Array  # (k, near size)
-    far_images: Array  # (k, m)
-
-    @classmethod
-    def empty(cls, near: NearSet) -> "_Subspace":
-        m = near.problem.span.size
-        return cls(np.empty((0, m)), np.empty((0, near.span.size)), np.empty((0, m)))
-
-    def with_vector(self, near: NearSet, at: Overlaps, far_image: Array) -> "_Subspace | None":
-        """None if the vector is in the subspace already."""
-        rows, inside = [at.vector, at.near, far_image], ~near.outside
-        known, before = self.overlaps[:, inside].conj(), np.linalg.norm(at.near[inside])
-        for _ in range(2):  # twice is enough to keep them orthogonal
-            mixture = known @ rows[1][inside]
-            rows = [row - mixture @ old for row, old in zip(rows, self, strict=True)]
-        if not (norm := np.linalg.norm(rows[1][inside])) > _DEPENDENT * before:
-            return None
-        return _Subspace(
-            *(np.vstack([old, row / norm]) for row, old in zip(rows, self, strict=True))
-        )
+        near = self.near
+        return maximise(near, partial(far.times, near), precondition, start, self.tolerance)

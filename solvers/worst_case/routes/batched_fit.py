@@ -42,7 +42,8 @@ class BatchedFit(BatchRoute):
     def work(self, variant: int, size: int) -> Work:
         m, (seconds, memory) = self.setting.kept.symmetric.size, self.near_work(size)
         aliases = 30 * size * m * (1 + m / 10) * costs.ELEMENT
-        return Work(seconds + aliases + variant * self.space.pass_seconds(self.n, m), memory)
+        forms = sum(self.space.forms_seconds(self.n, m, p) for p in range(1, variant + 1))
+        return Work(seconds + aliases + forms, memory)
 
     def width(self, variant: int, size: int, known: Bracket) -> float:
         forecast = self._forecast

@@ -39,7 +39,7 @@ class BatchedRule(BatchRoute):
     def work(self, variant: str, size: int) -> Work:
         (seconds, memory), rows = self.near_work(size), self.setting.kept.symmetric.size
         if variant == "kernel":
-            seconds += self.space.pass_seconds(self.n, rows)
+            seconds += self.space.forms_seconds(self.n, rows, 1)
             seconds += self.space.embedding_seconds(self.n, self._accuracy)
         return Work(seconds, memory)
 

@@ -18,7 +18,7 @@ from solvers.worst_case.certificate import Draws, gram_norm, is_negative
 from solvers.worst_case.error_operator import Setting
 from solvers.worst_case.forecast import FitForecast
 from solvers.worst_case.methods import LeastSquares
-from solvers.worst_case.recovery.search import ROUNDING
+from solvers.worst_case.recovery.near import ROUNDING
 from solvers.worst_case.result import Result
 from solvers.worst_case.route import Route, Step
 

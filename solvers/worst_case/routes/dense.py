@@ -14,7 +14,6 @@ import numpy as np
 
 from solvers import costs, limits
 from solvers.costs import Work
-from solvers.least_squares.problem import is_factored
 from solvers.least_squares.qr import fits_in_memory, qr_work
 from solvers.numerics.arrays import Array
 from solvers.numerics.lazy import lazy
@@ -23,6 +22,7 @@ from solvers.worst_case.error_operator import Setting
 from solvers.worst_case.forecast import LEAST_NEAR_SIZE, FitForecast, at_size, near_sizes
 from solvers.worst_case.methods import MOST_OVERLAPS, LeastSquares
 from solvers.worst_case.recovery.aliases import Aliases, Moment, aliased_function
+from solvers.worst_case.remainder import Products
 from solvers.worst_case.result import Result, WorstFunction
 from solvers.worst_case.route import NO_UPPER_END, Route, Step
 
@@ -53,8 +53,8 @@ class Dense(Route):
         return self.space.pass_seconds(self.n, self.setting.kept.symmetric.size)
 
     @staticmethod
-    def passes_over_kernel(variant: int) -> bool:
-        return variant > 0
+    def products(variant: int) -> Products | None:
+        return Products.TILES if variant else None
 
     def sizes(self, variant: int) -> Sequence[int]:
         return self._sizes
@@ -78,9 +78,9 @@ class Dense(Route):
         seconds = 1000 * costs.CALL + size * self._overlap_seconds + secular
         seconds += max(variant - max(self.taken, default=0), 0) * self.moment_seconds
         factors = qr_work(span, self.n)
-        if not (self.taken or is_factored(span, self.n)):
+        if not self.taken:
             seconds += factors.seconds
-        kernel = 200 * self.n * self.space.d * variant
+        kernel = self.n * (200 * self.space.d + self.space.node_bytes) * variant
         return Work(seconds, factors.bytes + 200 * m * m + size * (70 * m + 1200) + kernel)
 
     def width(self, variant: int, size: int, known: Bracket) -> float:

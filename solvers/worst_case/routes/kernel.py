@@ -6,7 +6,7 @@ The error functional has the representer h = (integral of K(., y)) - sum_j conj(
 
 (Dick, Kuo and Sloan, Acta Numerica 22, 2013, section 3.3). The three terms cancel where the error
 is small, so the bracket is this value with a bound on their rounding. The last comes from the
-kernel's tiles, or from a fast sum if the space's own kernel has one.
+kernel's tiles, from a closed form in single precision, or from a fast sum.
 """
 
 import math
@@ -20,14 +20,23 @@ from solvers.numerics.arrays import EPSILON, Array
 from solvers.spectral.space import Spectral
 from solvers.worst_case.bracket import UNKNOWN, Bracket, widened
 from solvers.worst_case.error_operator import Setting
-from solvers.worst_case.forecast import expected_square, weights_square_norm
+from solvers.worst_case.forecast import (
+    closed_form_error,
+    expected_square,
+    product_seconds,
+    weights_square_norm,
+)
 from solvers.worst_case.loop import planned_steps
 from solvers.worst_case.methods import Rule
+from solvers.worst_case.remainder import Products
 from solvers.worst_case.result import Result, WorstFunction, representer
 from solvers.worst_case.route import Route, Step
 
 CUT_OFF_SHARE = 0.02  # of the tolerance: what cutting off the integral's series may use up
 _SHARED = 2 / 3  # of a pass over the tiles for the rule of a fit, if its L2 error takes one
+# The variants that pass over tiles, and the products that take the same ones.
+_PASSES = {"closed form": (Products.CLOSED_FORM,), "tiles": (Products.TILES, Products.SINGLE)}
+_SINGLE_CAUTION = 2  # nodes that are better than expected leave a smaller error
 _FAST_SUM_ROUNDING = 100 * EPSILON  # about, relative to the diagonal
 
 
@@ -45,50 +54,55 @@ class ByKernel(Route):
 
     def variants(self) -> Iterator[str]:
         majorant = self.space.fast_sum
-        for variant in ("fast sum", "tiles") if majorant and majorant.is_exact else ("tiles",):
-            if self._form_seconds(variant) <= most_kernel_seconds():
-                yield variant
+        has = {
+            "fast sum": majorant and majorant.is_exact,
+            "closed form": self.space.closed_form(1),
+            "tiles": True,
+        }
+        return (v for v in has if has[v] and self._form_seconds(v) <= most_kernel_seconds())
 
     def _form_seconds(self, variant: str) -> float:
         if variant == "fast sum" and self.space.fast_sum:
             return 2 * self.space.fast_sum.seconds(self.n)  # with its set-up
+        if variant == "closed form":
+            return product_seconds(self.space, self.n, 0, 1, Products.CLOSED_FORM)
         return self.space.pass_seconds(self.n, 2)
 
     def shared_seconds(self, variant: str) -> float:
         """By the plan for the L2 error, so that no value depends on whether that is asked for."""
-        if variant != "tiles" or self.setting.span is None:
+        if variant not in _PASSES or self.setting.span is None:
             return 0.0
-        seconds = self._form_seconds(variant)
-        if min(map(self._form_seconds, self.variants())) < (1 - _SHARED) * seconds:
+        seconds, others = self._form_seconds(variant), set(self.variants()) - set(_PASSES)
+        if any(self._form_seconds(other) < (1 - _SHARED) * seconds for other in others):
             return 0.0  # a fast sum comes first anyway, so that plan is not worth its time
         steps = planned_steps(self.setting._replace(integrates=False, even=False), self.catalogue)
-        is_shared = any(step.route.passes_over_kernel(step.variant) for step in steps)
+        is_shared = any(step.route.products(step.variant) in _PASSES[variant] for step in steps)
         return _SHARED * seconds * is_shared
 
     def work(self, variant: str, size: int) -> Work:
         accuracy = CUT_OFF_SHARE * self.tolerance * math.sqrt(expected_square(self.setting)) / 10
         seconds = self._form_seconds(variant) + self.space.embedding_seconds(self.n, accuracy)
-        return Work(300 * costs.CALL + seconds, self.n * (400 + 200 * self.space.d))
+        return Work(
+            300 * costs.CALL + seconds, self.n * (400 + 200 * self.space.d + self.space.node_bytes)
+        )
 
     def width(self, variant: str, size: int, known: Bracket) -> float:
         if variant == "tiles":
             return kernel_width(self.setting, self.remainder.error_bound(), self.square(known))
+        if variant == "closed form":
+            error = _SINGLE_CAUTION * closed_form_error(self.space, self.n)
+            return kernel_width(self.setting, error, self.square(known))
         diagonal = 1 + self.space.tail(self.space.span(1))
         return kernel_width(
             self.setting, _FAST_SUM_ROUNDING * diagonal * self.n, self.square(known)
         )
 
     def take(self, step: Step, known: Bracket) -> Result:
-        space, remainder, kept = self.space, self.remainder, self.setting.kept
+        space, kept, root = self.space, self.setting.kept, math.sqrt(self.setting.kept.volume)
         assert isinstance(rule := self.error.method, Rule)
-        by_tiles, root = step.variant == "tiles", math.sqrt(kept.volume)
-        kernel = remainder.kernel() if by_tiles else remainder.fast_kernel
-        if (
-            not kernel
-            or (error := kernel.error_bound * rule.square_norm) >= (root * known.upper) ** 2
-        ):
+        if (bounded := self._form(step.variant, rule, (root * known.upper) ** 2)) is None:
             return Result(UNKNOWN, self.name)
-        form = remainder.of_weights() if by_tiles else remainder.fast_form
+        form, error = bounded
         points, weights, is_exact = rule.nodes.points, rule.unscaled_weights, rule.span is not None
 
         def bracket(scale: float) -> Bracket:
@@ -106,6 +120,17 @@ class ByKernel(Route):
         if found.width > self.tolerance and scale > 10 * root * found.lower:
             found = found.within(bracket(root * (found.lower or found.upper / 100)))
         return Result(found, self.name, find)
+
+    def _form(self, variant: str, rule: Rule, most: float) -> tuple[float, float] | None:
+        """q K q* and a bound on its error; None if that is known to reach `most`."""
+        remainder = self.remainder
+        if variant == "closed form":
+            form, error = remainder.closed_form_of_weights()
+            return form, error * rule.square_norm
+        kernel = remainder.kernel() if variant == "tiles" else remainder.fast_kernel
+        if not kernel or (error := kernel.error_bound * rule.square_norm) >= most:
+            return None
+        return remainder.of_weights() if variant == "tiles" else remainder.fast_form, error
 
 
 def kernel_width(setting: Setting, error_bound: float, square: float) -> float:

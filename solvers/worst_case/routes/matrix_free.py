@@ -23,6 +23,7 @@ from solvers.worst_case.recovery.far import PROBES, sketch_factor
 from solvers.worst_case.recovery.near import COARSE_ACCURACY
 from solvers.worst_case.recovery.preconditioner import Spectrum, coarse_gram_seconds
 from solvers.worst_case.recovery.search import Attempt, Far, Parameters
+from solvers.worst_case.remainder import Products
 from solvers.worst_case.result import Result
 from solvers.worst_case.route import Route, Step
 
@@ -91,8 +92,8 @@ class MatrixFree(Route):
             yield from (_Variant(Far.SKETCH, groups, passes) for passes in _PASSES)
 
     @staticmethod
-    def passes_over_kernel(variant: _Variant) -> bool:
-        return variant.far is Far.SKETCH and variant.groups == 1
+    def products(variant: _Variant) -> Products | None:
+        return Products.TILES if variant.far is Far.SKETCH and variant.groups == 1 else None
 
     def sizes(self, variant: _Variant) -> Iterable[int]:
         if variant.far is None:
@@ -115,7 +116,11 @@ class MatrixFree(Route):
             return Work(0, 0)
         outlook, n, d = self._outlook(variant, size), self.n, self.space.d
         probes = 100 * PROBES * n / variant.groups if variant.far is Far.SKETCH else 0
-        memory = n * (400 + 200 * d) + probes + size * (1500 + costs.INDEX_BYTES * d)
+        memory = (
+            n * (400 + 200 * d + self.space.node_bytes)
+            + probes
+            + size * (1500 + costs.INDEX_BYTES * d)
+        )
         return Work(outlook.seconds * self._slowing(outlook.parameters), memory)
 
     def width(self, variant: _Variant, size: int, known: Bracket) -> float:

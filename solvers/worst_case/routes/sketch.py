@@ -1,170 +1,155 @@
-"""The dense route with sketched moments, in n^2 operations and not n^2 m.
+"""The L2 error of least squares by `recovery/sketched.py`, in n^2 operations and not n^2 m.
 
-A moment Z K_far Z^T is close to a multiple of I. What is left, E, is computed on the directions to
-which the error is most sensitive. On all others a bound on its norm will do, and random vectors in
-the same pass over the kernel give one (as in Halko, Martinsson and Tropp, SIAM Review 53, 2011,
-section 4.3). That norm is weighted by the sensitivity.
+It holds the overlaps of the span with the near set, but not L. It suits a well-conditioned H.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cache
+from typing import NamedTuple
 
-import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from solvers import costs, limits
 from solvers.costs import Work
-from solvers.numerics.arrays import Array, dagger
 from solvers.numerics.lazy import lazy
+from solvers.operators.choice import accurate_seconds
+from solvers.operators.cross_gram import cross_gram_work
 from solvers.worst_case.bracket import Bracket
-from solvers.worst_case.certificate import Draws, norm_bound
 from solvers.worst_case.error_operator import Setting
-from solvers.worst_case.recovery.aliases import Aliases, Moment
-from solvers.worst_case.recovery.secular import secular_matrices, solve_secular
-from solvers.worst_case.remainder import Remainder
+from solvers.worst_case.forecast import FitForecast, product_seconds
+from solvers.worst_case.methods import LeastSquares
+from solvers.worst_case.recovery.explicit import ExplicitNear
+from solvers.worst_case.recovery.moments import MomentPlan
+from solvers.worst_case.recovery.preconditioner import Spectrum
+from solvers.worst_case.recovery.sketched import NORM_SHARES, SketchedSearch, SketchPlan
+from solvers.worst_case.remainder import Products, products_of
 from solvers.worst_case.result import Result
-from solvers.worst_case.route import Step
-from solvers.worst_case.routes.dense import Dense
+from solvers.worst_case.route import Route, Step
 
-KNOWN_DIRECTIONS = 32
-_PROBES = 32, 64, 128, 256, 512
-_SHARES = 0.4, 0.15  # of I - G, that the bounds on the first and the second moment may use up
-_LEAST_ROOM = 1e-3  # in I - G, for the weights
-_SAVING = 2  # by which a sketch must be faster than the whole moment
-_TYPICAL_ROWS = 2 * (KNOWN_DIRECTIONS + 128)  # the cost of a pass, as that of a form
-_LEAST_WIDTH = 1e-4  # about what the bounds on the norms leave
+_LEAST_M = 64
+_NEAR_MULTIPLES = 2, 3, 4, 6, 8, 12, 16  # of m
+_MOST_OVERLAPS = 6e7
+_MOST_NEAR_RANKS = 2**21  # size times d
+_MOST_GAIN = 30  # the norm of the inverse of H, whose square enters the bounds on rounding
+_SURPRISE = 2  # a gain that exceeds its forecast by this factor calls for another choice
+_PROBES = 16, 20, 24, 32, 40, 48, 64, 96, 128, 256
+_PASSES = 1, 2, 3, 4
+_MOST_KNOWN = 6
+_LEAST_WIDTH = 1e-5
+_ROOM = 0.2  # of the tolerance: what the bounds on the norms need of it
+_SEARCH_STEPS, _STEP_CALLS = 25, 400
 
 
-class Sketched(Dense):
+_Variant = tuple[Products, ...]  # for each moment
+
+
+class _Outlook(NamedTuple):
+    plan: SketchPlan
+    seconds: float  # of the passes
+
+
+class Sketched(Route):
     name = "sketch"
+    aim = 0.95  # its widths include the room that it needs
 
     @staticmethod
     def applies(setting: Setting) -> bool:
-        return Dense.applies(setting) and is_worthwhile(setting.kept.size)
-
-    def variants(self) -> Iterable[int]:
-        in_time = self.moment_seconds <= limits.MOST_STEP_SECONDS
-        return (1, 2) if in_time and not self.taken else ()  # a second sketch would do no better
+        return setting.is_fit and setting.is_general and setting.kept.size >= _LEAST_M
 
     @lazy
-    def moment_seconds(self) -> float:
-        return self.space.pass_seconds(self.n, _TYPICAL_ROWS)
+    def _forecast(self) -> FitForecast:
+        return FitForecast.of(self.setting)
 
-    def work(self, variant: int, size: int) -> Work:
-        (seconds, memory), m = super().work(variant, size), self.setting.kept.size
-        return Work(seconds + 60 * m**3 * costs.MULTIPLY_ADD, memory + 16 * _TYPICAL_ROWS * self.n)
+    def variants(self) -> Iterator[_Variant]:
+        if self.taken or self._forecast.gain > _MOST_GAIN:  # a second sketch would do no better
+            return
+        for first in products_of(self.space):
+            yield (first,)
+            # The second moment is far smaller, and so is what single precision adds to it.
+            yield first, products_of(self.space, 2)[-1 if first is not Products.TILES else 0]
 
-    def width(self, variant: int, size: int, known: Bracket) -> float:
-        width = super().width(variant, size, known) + _LEAST_WIDTH
+    @staticmethod
+    def products(variant: _Variant) -> Products:
+        return variant[0]
+
+    def sizes(self, variant: _Variant) -> Iterable[int]:
+        m, space = self.setting.kept.size, self.space
+        most = min(_MOST_OVERLAPS / m, _MOST_NEAR_RANKS / space.d)
+        for size in (multiple * m for multiple in _NEAR_MULTIPLES):
+            if size > most or not space.reaches(size):
+                return
+            if self._outlook(variant, size).seconds <= limits.MOST_STEP_SECONDS:
+                yield size
+
+    def work(self, variant: _Variant, size: int) -> Work:
+        span, n = self.setting.kept, self.n
+        m, parts = span.size, 2 if span.dtype.kind == "c" else 1
+        seconds, memory = cross_gram_work(span, size, n, self.space.value_cost)
+        seconds += parts**2 * m * m * (size / 2 + m) * costs.MULTIPLY_ADD
+        step = _STEP_CALLS * costs.CALL + parts * m * (2 * size + 4 * m) * costs.STREAMED
+        plan, passes = self._outlook(variant, size)
+        vectors = max(each.probes for each in plan.moments) + 2 * parts * plan.known
+        memory += parts * m * (80 * m + 16 * 1024) + n * (
+            60 * vectors + 200 * self.space.d + self.space.node_bytes
+        )
+        return Work(seconds + _SEARCH_STEPS * step + passes, memory + size * 1500)
+
+    def width(self, variant: _Variant, size: int, known: Bracket) -> float:
+        forecast, near = self._forecast, self.space.span(size)
+        gap = forecast.gap(near, len(variant), self.remainder)
+        if forecast.width(gap) > self.tolerance:  # so that no kernel's table is made in vain
+            return math.inf
+        gap += forecast.rounding_gap(len(variant), self.remainder, variant)
+        width = forecast.width(gap) + max(_ROOM * self.tolerance, _LEAST_WIDTH)
         return width if width <= self.tolerance else math.inf  # the whole moments give more
 
     def take(self, step: Step, known: Bracket) -> Result | None:
-        """From one pass over each moment's kernel, and if need be from another over the first."""
-        if self.is_surprised():
-            return None
-        aliases, powers = self.aliases(step.size), range(1, step.variant + 1)
-        sensitivity = Sensitivity(aliases, step.variant, self.tolerance)
-        counts = [count for power in powers if (count := sensitivity.probes(power))]
-        errors = [self.remainder.error_bound(power) for power in powers]
-        hidden = errors[0] * np.median(sensitivity.weights) > self.tolerance * sensitivity.square
-        if len(counts) < len(powers) or math.inf in errors or hidden:
+        assert isinstance(fit := self.error.method, LeastSquares)
+        if not fit.solved:
+            gain = 1 / Spectrum.of(fit.problem).low
+            if gain > _SURPRISE * self._forecast.gain:
+                self._forecast = FitForecast.of(self.setting, gain)
+                return None
+        if math.inf in map(self.remainder.error_bound, range(1, len(step.variant) + 1)):
             return Result(known, self.name)
-        z, draws = self.fit.problem.factored.z, self.error.draws
-        sketches = [
-            Sketch(sensitivity, z, self.remainder, power, count, draws)
-            for power, count in zip(powers, counts, strict=True)
-        ]
-        result = self.result(aliases, [each.moment() for each in sketches])
-        if result.bracket.within(known).width <= self.tolerance:
-            return result
-        sketches[0].refine()
-        return result.within(self.result(aliases, [each.moment() for each in sketches]))
+        near = ExplicitNear(fit.problem, self.remainder, self.space.span(step.size))
+        plan, guess = self._outlook(step.variant, step.size).plan, self._forecast.square
+        search = SketchedSearch(near, plan, guess, self.tolerance, self.error.draws)
+        return Result(search.bracket(), self.name, search.find_function)
+
+    def _outlook(self, variant: _Variant, size: int) -> _Outlook:
+        """The cheapest probes and passes that promise small enough bounds on the norms."""
+        span, forecast, near = self.setting.kept, self._forecast, self.space.span(size)
+        m, parts = span.size, 2 if span.dtype.kind == "c" else 1
+        # Where the far kernel makes up most of G, its edge leaves many directions little room.
+        crowding = min(forecast.far_share(self.space.tail(near), near), forecast.sensitivity, 1.0)
+        known, weight = 1 + round((_MOST_KNOWN - 1) * crowding), 1.3 + 3.5 * crowding
+        least_passes, of_vector = 1 + (crowding > 0.5), accurate_seconds(span, self.n) / 2
+        of_vector += 2 * parts * m * (size + m) * costs.MULTIPLY_ADD
+        spare = not span.is_periodic  # the far diagonal varies, which can take another pass
+        plans, seconds = [], 0.0
+        for power, products in enumerate(variant, start=1):
+            norm = weight * forecast.fluctuation(near, m, power) / NORM_SHARES[power - 1]
+            frobenius, norm = norm * math.sqrt(parts * m) / 2, min(norm * (1 + crowding), 1.0)
+            offers = []
+            for passes in _PASSES[least_passes - 1 :] if power == 1 else _PASSES[:1]:
+                count = _enough(frobenius * norm ** (passes - 1) / passes**0.5, norm**passes)
+                vectors = count + parts * known
+                each = product_seconds(self.space, self.n, vectors, power, products)
+                offers.append(((passes + spare) * (each + vectors * of_vector), count))
+            seconds += min(offers)[0]
+            plans.append(MomentPlan(products, min(offers)[1]))
+        return _Outlook(SketchPlan(known, tuple(plans)), seconds)
 
 
-def is_worthwhile(rows_of_z: int, probes: int = 64) -> bool:
-    """Each vector of a sketch costs two rows of a form."""
-    return _SAVING * 2 * (KNOWN_DIRECTIONS + probes) <= rows_of_z
+def _enough(frobenius: float, norm: float) -> int:
+    """The probes that are likely to bound a matrix of these norms by 1, or else the most."""
+    counts = (count for count in _PROBES if frobenius + math.sqrt(count) * norm <= _least(count))
+    return next(counts, _PROBES[-1])
 
 
-class Sensitivity:
-    """The eigenpairs of Re T* (I - G)^-1 T, descending, where the moments in G are their means."""
-
-    def __init__(self, aliases: Aliases, moments: int, tolerance: float) -> None:
-        self.space, self.near, self.aliases = aliases.space, aliases.near, aliases
-        t, identity = aliases.t[0], np.eye(aliases.t.shape[2])[None]
-        means = [
-            aliases.far_term(self.space.tail(self.near, power) * identity, power)
-            for power in range(1, moments + 1)
-        ]
-        near_part = aliases.columns, aliases.eigenvalues
-        mu = solve_secular(*near_part, means, aliases.guess(means), tolerance).upper
-        room = (1 + _LEAST_ROOM) * np.eye(len(t)) - secular_matrices(*near_part, means, mu)[0]
-        whitened = linalg.solve_triangular(linalg.cholesky(room, lower=True), t, lower=True)
-        weights, directions = linalg.eigh((dagger(whitened) @ whitened).real)
-        # T has a null space where the span cuts a tie. Any positive weight is valid there.
-        self.weights = np.maximum(weights[::-1], 1e-3 * np.median(weights))
-        self.directions = directions[:, ::-1].T
-        self.square = float(mu[0]) * aliases.unit
-
-    def probes(self, power: int) -> int | None:
-        """How many random vectors promise a bound that is small enough; None if too many."""
-        weights = self.weights[KNOWN_DIRECTIONS:] / self.square**power
-        entry = math.sqrt(self.space.tail(self.near, 2 * power))
-        frobenius, norm = entry * weights.sum(), 2 * entry * np.linalg.norm(weights)
-        for count in _PROBES:
-            least = math.sqrt(2 * special.gammaincinv(count / 2, limits.RISK / 10))
-            if frobenius + math.sqrt(count) * norm <= _SHARES[power - 1] * least:
-                return count if is_worthwhile(len(self.weights), count) else None
-        return None
-
-
-class Sketch:
-    """Of one moment. It works on X = S E S^T, where the rows of S are the weighted directions."""
-
-    def __init__(
-        self,
-        sensitivity: Sensitivity,
-        z: Array,
-        remainder: Remainder,
-        power: int,
-        probes: int,
-        draws: Draws,
-    ) -> None:
-        self._z, self._remainder, self._power, size = z, remainder, power, len(z)
-        roots = np.sqrt(sensitivity.weights)[:, None]
-        self._s, self._inverse = sensitivity.directions * roots, sensitivity.directions / roots
-        self._mean = sensitivity.space.tail(sensitivity.near, power) * np.eye(size)
-        self._subtracted = sensitivity.aliases.near_moment(power)[0] + self._mean
-
-        vectors, risk = draws.gaussian(probes, size)
-        vectors[:, :KNOWN_DIRECTIONS] = 0
-        self._known = np.eye(KNOWN_DIRECTIONS, size)  # orthonormal rows
-        self._images, probed = np.split(
-            self._times(np.vstack([self._known, vectors])), [KNOWN_DIRECTIONS]
-        )
-        self._norm = norm_bound(probed[:, KNOWN_DIRECTIONS:], probes, risk)
-
-    def _times(self, rows: Array) -> Array:
-        """Each row times X, in one pass over the kernel."""
-        rows = rows @ self._s
-        return (
-            self._remainder.times(rows @ self._z, self._power) @ self._z.T - rows @ self._subtracted
-        ) @ self._s.T
-
-    def refine(self) -> None:
-        """Compute X also on the images of the known directions, in another pass."""
-        count = len(self._known)
-        added = np.linalg.qr(np.vstack([self._known, self._images[-KNOWN_DIRECTIONS:]]).T).Q.T[
-            count:
-        ]
-        self._images = np.vstack([self._images, self._times(added)])
-        self._known = np.vstack([self._known, added])
-
-    def moment(self) -> Moment:
-        """X is known but for its block outside the known directions, whose norm is bounded."""
-        known, images = self._known @ self._inverse, self._images @ self._inverse
-        half = known.T @ (images - self._images @ self._known.T @ known / 2)
-        centre = self._mean + half + half.T
-        slack = self._norm * (self._inverse.T @ self._inverse - known.T @ known)
-        slack += self._remainder.error_bound(self._power) * np.eye(len(slack))
-        return Moment((centre - slack)[None], (centre + slack)[None])
+@cache
+def _least(count: int) -> float:
+    """The least norm that this many normal numbers are trusted to have."""
+    return math.sqrt(2 * special.gammaincinv(count / 2, limits.RISK / 5))
