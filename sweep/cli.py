@@ -1,6 +1,8 @@
 """The `sweep` command. Each module of sweep.commands is one subcommand."""
 
+import atexit
 import errno
+import gc
 import importlib
 import pkgutil
 import signal
@@ -14,6 +16,7 @@ from sweep.console import safe_output, say
 from sweep.errors import InputError, RunError, store_errors_as_input
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_INTERRUPTED = 1, 2, 130
+_NEW_OBJECTS = 50_000  # between collections
 
 
 def _print_version(asked: bool) -> None:
@@ -57,6 +60,10 @@ def main(arguments: list[str] | None = None) -> None:
     # A batch system's SIGTERM is treated as Ctrl-C. Typer turns that into status 130.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    # The libraries make a million objects. Looking for garbage among them while they are imported,
+    # and again at the exit, would take a fifth of a short run.
+    gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)
     with safe_output() as output:
         status = _run(arguments)
         output.flush()

@@ -1,7 +1,6 @@
 """The parameters in which a search moves the nodes."""
 
 import numpy as np
-from scipy.spatial import distance
 
 from solvers.bases.capabilities import Angular, Unbounded
 from solvers.numerics.arrays import Array
@@ -51,6 +50,7 @@ class Coordinates:
         if not cloud:
             return points
         from scipy.optimize import linear_sum_assignment  # slow to import
+        from scipy.spatial import distance
 
         own = np.unique(cloud.points, axis=0)
         return own[linear_sum_assignment(distance.cdist(points, own, "sqeuclidean"))[1]]

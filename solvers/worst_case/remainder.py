@@ -42,8 +42,9 @@ class Products(Enum):
 
 
 def products_of(space: Spectral, power: int = 1) -> list[Products]:
-    """Those that a space has for the kernel of its eigenvalues to this power."""
+    """Those worth trying for the kernel of its eigenvalues to this power."""
     has = {
+        Products.SINGLE: not space.closed_form(power),  # which would be faster
         Products.CLOSED_FORM: space.closed_form(power),
         Products.FAST_SUM: power == 1 and space.fast_sum and space.fast_sum.is_exact,
     }

@@ -6,14 +6,16 @@ import time
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from solvers.errors import NotApplicable
 from solvers.trials.cell import describe
 from solvers.trials.run import run_trials
-from sweep.results.designs import Design
+
+if TYPE_CHECKING:  # It would bring Zarr and xarray to every worker.
+    from sweep.results.designs import Design
 
 _LOCKS = threading.Lock()
 
@@ -29,7 +31,7 @@ class Request:
     seeds: np.ndarray | range
     describe: bool
     definitions: bytes = pickle.dumps({})  # the plan's quantities by name, pickled
-    designs: tuple[Design, ...] = ()  # one for each seed, if the nodes are designed
+    designs: "tuple[Design, ...]" = ()  # one for each seed, if the nodes are designed
 
     def load(self) -> None:
         for data in (self.cells, self.functions, self.definitions):

@@ -1,15 +1,16 @@
 """The driver's side of a task: the request that goes out, the outcome that is written down."""
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from solvers.trials.cell import Cell
 from storage import Labels
 from sweep.callables.shipping import ship
 from sweep.errors import store_errors_as_input
 from sweep.execution.batch import Block, Outcome, Request
-from sweep.execution.clouds import CellShipper
 from sweep.execution.packing import TaskQueue
 from sweep.execution.progress import Progress
 from sweep.execution.search import SearchRequest
@@ -26,7 +27,7 @@ class Recorder:
         self,
         binding: Binding,
         progress: Progress,
-        shipper: CellShipper,
+        ship_cells: Callable[[Sequence[Cell | None]], bytes],
         pending: Pending,
         queue: TaskQueue,
     ) -> None:
@@ -38,7 +39,7 @@ class Recorder:
         self._functions = ship(binding.plan.functions)
         self._quantities = ship(binding.plan.quantities)
         self._shipped_cells = lru_cache(maxsize=8)(
-            lambda group: shipper.ship([member.cell for member in group.members])
+            lambda group: ship_cells([member.cell for member in group.members])
         )
         self._described: set[tuple[PlannedCell, tuple[str, ...]]] = set()
 

@@ -1,17 +1,21 @@
 """One run of a plan, from locking the store to its summary."""
 
 import time
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from os import PathLike
 
+from solvers.trials.cell import Cell
 from storage import Runs, open_dataset
+from sweep.callables.shipping import ship
 from sweep.cluster.connect import ClusterChoice, connect
 from sweep.cluster.view import Cluster, check_fit
 from sweep.console import say
 from sweep.errors import RunError, store_errors_as_input
 from sweep.execution.clouds import CellShipper
 from sweep.execution.dispatcher import Dispatcher
+from sweep.execution.in_driver import InDriver
 from sweep.execution.packing import TaskQueue
 from sweep.execution.progress import Progress
 from sweep.execution.recorder import Recorder
@@ -57,7 +61,8 @@ class _Run:
         self._options = options
         self._stack = stack
         self._cluster: Cluster | None = None
-        self._shipper: CellShipper
+        self._ship_cells: Callable[[Sequence[Cell | None]], bytes] = ship
+        self._in_driver = InDriver(plan, options.cluster.is_local, options.quiet)
         self._timing = Timing()
         self._announced: float | None = None
 
@@ -88,7 +93,7 @@ class _Run:
     def _connected(self, tasks: int | None) -> Cluster:
         if self._cluster is None:
             self._cluster = self._stack.enter_context(connect(self._options.cluster, tasks))
-            self._shipper = self._stack.enter_context(CellShipper(self._cluster))
+            self._ship_cells = self._stack.enter_context(CellShipper(self._cluster)).ship
             self._cluster.check_workers(self._plan.groups)
         return self._cluster
 
@@ -116,16 +121,22 @@ class _Run:
         pending = Pending(binding, backlog, seeds)
         if not quiet:
             self._announce(backlog, trials, pending.searches)
-        cluster = self._connected(None if on_demand else sum(pending.solves.values()))
+        tasks = None if on_demand else sum(pending.solves.values())
+        is_short = self._cluster is None and self._in_driver.takes(pending.solves)
+        if not is_short:
+            self._connected(tasks)
         queue = TaskQueue(pending.tasks(), pending.solves, self._timing)
         progress = Progress(trials, "trial", quiet, on_demand, pending.searches)
         with deferred_interrupt() as interrupt, progress:
-            recorder = Recorder(binding, progress, self._shipper, pending, queue)
+            recorder = Recorder(binding, progress, self._ship_cells, pending, queue)
 
             def should_stop() -> bool:
                 return interrupt.is_set() or (self._options.fail_fast and recorder.failures > 0)
 
-            Dispatcher(cluster, queue, recorder, progress).run(should_stop)
+            if is_short:
+                self._in_driver.run(queue, recorder, progress, should_stop)
+            if not is_short or (queue.peek(1) and not should_stop()):
+                Dispatcher(self._connected(tasks), queue, recorder, progress).run(should_stop)
             return not should_stop()
 
 

@@ -172,6 +172,11 @@ def class_records(**names: Iterable[str]) -> dict[str, Source]:
     return dict(sorted(records.items()))
 
 
+def is_users_class(record: Source) -> bool:
+    """For one of `class_records`."""
+    return record not in _MARKS.values()
+
+
 def class_differences(stored: Mapping[str, Any], current: Mapping[str, Any]) -> dict[str, str]:
     """Why classes may have changed from the `stored` attributes to the `current`, by their keys."""
     old, new = stored.get("classes", {}), current.get("classes", {})

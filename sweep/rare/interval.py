@@ -1,9 +1,8 @@
 """A probability and its interval, from independent replicas."""
 
 import numpy as np
-from scipy import stats
 
-from sweep.statistics.estimates import mean_and_error
+from sweep.statistics.estimates import mean_and_error, student_reach
 
 # Replicas that stopped short leave the mean open by this factor at most, or it is not given.
 _MOST_OPEN = 1.01
@@ -50,6 +49,6 @@ def _mean_and_factor(samples: np.ndarray, alpha: float) -> tuple[np.ndarray, ...
     scale = np.fmax.reduce(samples, axis=-1, initial=np.finfo(float).tiny)
     mean, error, count = mean_and_error(samples / scale[..., None])
     with np.errstate(invalid="ignore", divide="ignore"):
-        reach = np.where(count > 1, stats.t.isf(alpha / 2, count - 1) * error / mean, np.inf)
+        reach = np.where(count > 1, student_reach(count - 1, alpha) * error / mean, np.inf)
     factor = np.exp(np.minimum(np.where(mean > 0, reach, 0), 700))
     return mean * scale, factor, count

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import special
 
 from sweep.errors import InputError
 from sweep.schema.checkpoints import miss_probability
@@ -190,10 +190,26 @@ def mean_and_error(samples: np.ndarray) -> Triple:
         return centre, np.sqrt(squares / (count - 1) / count), count
 
 
+def student_reach(freedom: np.ndarray | float, alpha: float) -> np.ndarray:
+    """The half width of Student's interval, in standard errors. `scipy.stats` is slow to import."""
+    return -special.stdtrit(freedom, alpha / 2)
+
+
+def _binomial_quantile(level: float, count: np.ndarray, share: float) -> np.ndarray:
+    """The least k with P(successes <= k) >= level, by bisection."""
+    counts, places = np.unique(count, return_inverse=True)
+    low, high = np.full(counts.shape, -1), counts
+    while (open_ := high - low > 1).any():
+        middle = (low + high) // 2
+        reached = special.betaincc(middle + 1, counts - middle, share) >= level
+        low, high = np.where(open_ & ~reached, middle, low), np.where(open_ & reached, middle, high)
+    return high[places].reshape(np.shape(count))
+
+
 def mean(samples: np.ndarray, alpha: float) -> Triple:
     """The mean with Student's interval."""
     centre, error, count = mean_and_error(samples)
-    reach = np.where(count > 1, stats.t.isf(alpha / 2, count - 1) * error, np.inf)
+    reach = np.where(count > 1, student_reach(count - 1, alpha) * error, np.inf)
     reach = np.where(np.isinf(centre), 0, reach)  # One infinite sample settles the mean.
     return centre, centre - reach, centre + reach
 
@@ -220,6 +236,6 @@ def quantile(share: float, samples: np.ndarray, alpha: float, interpolate: bool 
     with np.errstate(invalid="ignore"):
         estimate = np.where(below == above, below, below + (above - below) * (position % 1))
     # The number of samples below the true quantile is binomial.
-    fewest = stats.binom.ppf(alpha / 2, count, share)
-    most = count - stats.binom.ppf(alpha / 2, count, 1 - share)
+    fewest = _binomial_quantile(alpha / 2, count, share)
+    most = count - _binomial_quantile(alpha / 2, count, 1 - share)
     return estimate, at(fewest - 1), at(most)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import special
 
 from sweep.errors import InputError
 from sweep.schema.checkpoints import miss_probability
@@ -18,7 +18,13 @@ from sweep.statistics.brackets import (
     is_swamped,
     warn_of_brackets,
 )
-from sweep.statistics.estimates import count_open, mean_and_error, over_seeds, quantile
+from sweep.statistics.estimates import (
+    count_open,
+    mean_and_error,
+    over_seeds,
+    quantile,
+    student_reach,
+)
 from sweep.statistics.reliability import warn_of_unreliable
 from sweep.statistics.trials import (
     in_order,
@@ -249,8 +255,8 @@ def _line(
     residual = y - y.mean() + rate * (log_n - log_n.mean())
     freedom = len(y) - 2
     scatter = np.sqrt(residual @ residual / freedom * (weights @ weights))
-    from_scatter = stats.t.isf(alpha / 2, freedom) * scatter
-    from_seeds = stats.norm.isf(alpha / 2) * np.linalg.norm(weights * error)
+    from_scatter = student_reach(freedom, alpha) * scatter
+    from_seeds = -special.ndtri(alpha / 2) * np.linalg.norm(weights * error)
     reach = max(from_scatter, from_seeds)
     shifts = weights * np.array([-below, above])
     return rate, rate - reach + shifts.min(axis=0).sum(), rate + reach + shifts.max(axis=0).sum()

@@ -13,7 +13,6 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import stats
 
 from solvers.spaces.space import Space
 from sweep.statistics.brackets import bracket, is_wide
@@ -114,6 +113,8 @@ def _trend(rows: pd.DataFrame, confidence: float) -> str:
     """A power law. Its scatter is no noise: σ(n+1) falls in steps, and some n suit a lattice."""
     if len(rows) < 3:
         return ""
+    from scipy import stats  # slow to import
+
     line = stats.linregress(np.log2(rows["n_nodes"]), np.log2(rows["best"]))
     reach = stats.t.ppf((1 + confidence) / 2, len(rows) - 2) * np.nan_to_num(line.stderr)
     change, low, high = (f"{100 * (2 ** (line.slope + k * reach) - 1):+.1f}" for k in (0, -1, 1))

@@ -30,7 +30,7 @@ from sweep.statistics.phrases import (
 )
 from sweep.statistics.sampling_numbers import SIGMA_N, with_sigma_n
 from sweep.statistics.stopping import is_precise
-from sweep.statistics.trials import independent, reduce_seeds
+from sweep.statistics.trials import independent, load, reduce_seeds
 from sweep.text import counted, label_text, table_lines
 
 _ROWS = 32
@@ -38,6 +38,7 @@ _ROWS_ON_DEMAND = 200
 _FUNCTIONS = 3
 _LEAST_SEEDS = 1000  # behind a median, however many cells there are
 _WIDTH = 100
+_LOADED = 2**20  # bytes that are read once, and not anew for each statistic
 # A long table loses small n first, and last the axes along which cells are compared.
 _CUT_ORDER = ("n", "s", "d", "m_rule", "nodes", "space")
 
@@ -62,7 +63,8 @@ def answer_lines(binding: Binding, used: int, most_values: int) -> list[str]:
 
     first = min(used, max(most_values // len(plan.cells), _LEAST_SEEDS))
     spaces = _spaces(binding)
-    ds = with_sigma_n(_at_seeds(ds, seeds.part(0, first)), lambda *place: spaces.get(place))
+    ds = _at_seeds(ds, seeds.part(0, first))
+    ds = with_sigma_n(load(ds) if ds.nbytes < _LOADED else ds, lambda *place: spaces.get(place))
     conclusions = Conclusions(ds, probabilities, confidence)
     cells = cell_rows(with_sizes(reduce_seeds(ds, [], _finished), ds))
     medians = _median_columns(binding, conclusions)

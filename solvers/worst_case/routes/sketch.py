@@ -6,6 +6,7 @@ It holds the overlaps of the span with the near set, but not L. It suits a well-
 import math
 from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 from scipy import special
@@ -61,13 +62,16 @@ class Sketched(Route):
     def _forecast(self) -> FitForecast:
         return FitForecast.of(self.setting)
 
+    @lazy
+    def _outlooks(self) -> dict[tuple[_Variant, int, float], _Outlook]:
+        return {}
+
     def variants(self) -> Iterator[_Variant]:
         if self.taken or self._forecast.gain > _MOST_GAIN:  # a second sketch would do no better
             return
-        for first in products_of(self.space):
-            yield (first,)
-            # The second moment is far smaller, and so is what single precision adds to it.
-            yield first, products_of(self.space, 2)[-1 if first is not Products.TILES else 0]
+        first, second = (products_of(self.space, power) for power in (1, 2))
+        yield from product(first)
+        yield from product(first, second)
 
     @staticmethod
     def products(variant: _Variant) -> Products:
@@ -119,6 +123,11 @@ class Sketched(Route):
         return Result(search.bracket(), self.name, search.find_function)
 
     def _outlook(self, variant: _Variant, size: int) -> _Outlook:
+        if (key := (variant, size, self._forecast.gain)) not in self._outlooks:
+            self._outlooks[key] = self._look_ahead(variant, size)
+        return self._outlooks[key]
+
+    def _look_ahead(self, variant: _Variant, size: int) -> _Outlook:
         """The cheapest probes and passes that promise small enough bounds on the norms."""
         span, forecast, near = self.setting.kept, self._forecast, self.space.span(size)
         m, parts = span.size, 2 if span.dtype.kind == "c" else 1
