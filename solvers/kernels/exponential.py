@@ -1,4 +1,4 @@
-"""Periodic kernels that are exponentials of the distance, in single precision.
+"""Periodic kernels that are exponentials of the distance.
 
 With the rate r, the eigenvalues 1 / (1 + (2 pi k / r)^2) give a multiple of cosh(r (t - 1/2)) at
 the distance t. Their squares give the same with factors that are linear in t, as the derivative by
@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.numerics.arrays import SINGLE_ROUNDING, Array
+from solvers.numerics.arrays import EPSILON, SINGLE_ROUNDING, Array
 from solvers.numerics.compiled import compiled
 from solvers.spectral.kernel import TiledKernel
 
 # Roundings in an entry: for the scales and the constant, and for an axis of each order.
 _ROUNDINGS = 4, 10, 36
+_DOUBLE_ROUNDING = 4 * EPSILON  # there, the angles and their exponentials are rounded as much
 
 
 class ExponentialAxis(NamedTuple):
@@ -45,15 +46,14 @@ class ExponentialAxis(NamedTuple):
         return (a + b * t) * math.exp(self.rate * t) + (c + d * t) * math.exp(-self.rate * t) + e
 
 
-def entry_rounding(axes: Sequence[ExponentialAxis]) -> float:
+def entry_rounding(axes: Sequence[ExponentialAxis], single: bool) -> float:
     """A bound on the relative error of the product of the axes."""
-    return SINGLE_ROUNDING * (_ROUNDINGS[0] + sum(_ROUNDINGS[axis.order] for axis in axes))
+    unit = SINGLE_ROUNDING if single else _DOUBLE_ROUNDING
+    return unit * (_ROUNDINGS[0] + sum(_ROUNDINGS[axis.order] for axis in axes))
 
 
 class ExponentialKernel(TiledKernel):
     """The product of the axes less 1, at turns (n, d). `even` is as for `PeriodicKernel`."""
-
-    tile = 256
 
     def __init__(
         self,
@@ -61,13 +61,15 @@ class ExponentialKernel(TiledKernel):
         turns: Array,
         even: bool,
         scales: Array | None,
+        single: bool,
         threads: int = 1,
     ) -> None:
         super().__init__(len(turns), scales, threads)
-        self._even, self._rounding = even, entry_rounding(axes)
-        self._coefficients = np.array([axis.coefficients for axis in axes], dtype=np.float32)
+        self._even, self._rounding = even, entry_rounding(axes, single)
+        dtype = np.float32 if single else np.float64
+        self._coefficients = np.array([axis.coefficients for axis in axes], dtype=dtype)
         exponents = turns.T * np.array([axis.rate for axis in axes])[:, None]
-        self._nodes = np.stack([np.exp(exponents), np.exp(-exponents), turns.T], 1, dtype="f")
+        self._nodes = np.stack([np.exp(exponents), np.exp(-exponents), turns.T], 1, dtype=dtype)
         self._parts: dict[tuple[int, int], Array] = {}
         largest = np.full(len(turns), math.prod(axis.at(0) for axis in axes))
         self._bound(largest, self._rounding * largest)
@@ -87,8 +89,8 @@ class ExponentialKernel(TiledKernel):
 
 @compiled(fastmath={"contract", "nnan", "nsz"})
 def _entries(rows: Array, columns: Array, coefficients: Array, even: bool) -> Array:
-    tile, count = np.empty((rows.shape[2], columns.shape[2]), np.float32), columns.shape[2]
-    one, half = np.float32(1), np.float32(0.5)
+    tile, count = np.empty((rows.shape[2], columns.shape[2]), rows.dtype), columns.shape[2]
+    one, half = rows.dtype.type(1), rows.dtype.type(0.5)
     for i in range(len(tile)):
         row = tile[i]
         for j in range(count):

@@ -20,6 +20,8 @@ _LEAST_SLOPED = 1e-10
 _PIECE_BITS = 5
 _SHIFT = 52 - _PIECE_BITS
 _FIRST_PIECE = (1023 - _OCTAVES) << _PIECE_BITS
+_IN_FIRST_ROW = 0.999 * 2.0**-_OCTAVES  # of a table, which is constant
+_WITHIN_PIECE, _TWO = np.uint64((1 << _SHIFT) - 1), np.uint64(1024 << 52)
 _SUMMED_DIRECTLY = 16
 _LOCAL = np.polynomial.chebyshev.chebpts1(TERMS)  # where each piece is interpolated
 
@@ -147,13 +149,13 @@ class PeriodicKernel(AxisKernel):
 @compiled(fastmath={"contract"}, inline="always")
 def look_up(table: Array, shift: float, turns: Array, work: Array, pieces: Array) -> None:
     """work = the function at shift + turns. `work` and `pieces` are padded to whole eights."""
-    bits = work.view(np.int64)
+    bits, shift_bits = work.view(np.uint64), np.uint64(_SHIFT)  # AVX2 cannot shift signed ones
     for j in range(len(turns)):
         t = shift + turns[j]
-        work[j] = abs(t - np.rint(t))
+        work[j] = max(abs(t - np.rint(t)), _IN_FIRST_ROW)
     for j in range(len(turns)):
-        pieces[j] = max((bits[j] >> _SHIFT) - _FIRST_PIECE + 1, 0)
-        bits[j] = ((bits[j] & ((1 << _SHIFT) - 1)) << _PIECE_BITS) | (1024 << 52)  # in [2, 4)
+        pieces[j] = np.int64(bits[j] >> shift_bits) - (_FIRST_PIECE - 1)
+        bits[j] = ((bits[j] & _WITHIN_PIECE) << np.uint64(_PIECE_BITS)) | _TWO  # in [2, 4)
     for j in range(len(turns)):
         work[j] -= 3
     for j in range(0, len(turns), TERMS):

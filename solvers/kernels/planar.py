@@ -26,7 +26,7 @@ def planar_forms(
 ) -> tuple[Array, Array]:
     """`Spectral.forms`, for one or two axes that hold the nodes of all sets one after another."""
     sets, k, n = rows.shape
-    magnitude = math.prod(axis.magnitude for axis in axes).reshape(sets, n)
+    magnitude = np.prod([axis.magnitude for axis in axes], axis=0).reshape(sets, n)
     errors = (entry_rounding(len(axes)) + math.sqrt(n) * EPSILON) * magnitude
     if scales is not None:
         rows, errors = rows * scales[:, None], errors * scales**2
@@ -78,7 +78,7 @@ def _half_products(orders: Array, first: Array, second: Array, rows: Array, imag
                 node = np.uint32(members[i])
                 side, term = np.uint32(ranks[node] >= start + size), np.uint32(0)
                 spare[np.uint32(upper if side else lower)] = node
-                lower, upper = lower + 1 - side, upper + side
+                lower, upper = lower + 1 - int(side), upper + int(side)
                 for a in range(first.shape[2]):
                     for b in range(second.shape[2]):
                         given[term] = first[node, side, a] * second[node, 0, b]

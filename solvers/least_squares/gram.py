@@ -4,6 +4,7 @@ With L = W U, the solution operator is L^+ = (U* W^T W U)^-1 U* W^T. Forming W^T
 condition number, so each caller says which condition it accepts, and leaves the others to QR.
 """
 
+import copy
 from collections.abc import Iterator
 
 import numpy as np
@@ -39,8 +40,16 @@ class Gram:
 
     def __init__(self, span: Eigenfunctions, real: Array) -> None:
         self._span, self._is_real = span, span.symmetric is span
+        self.real = real
         self._matrix = real if self._is_real else span.from_real(span.times_u(real).mT).mT
         self.low, self.high = np.linalg.eigvalsh(self._matrix)[:, [0, -1]].T
+
+    def chosen(self, trials: Array) -> "Gram":
+        """That of some of the trials."""
+        some = copy.copy(self)
+        some.real, some._matrix = self.real[trials], self._matrix[trials]
+        some.low, some.high = self.low[trials], self.high[trials]
+        return some
 
     def has_condition_below(self, condition: float) -> Array:
         """A mask of shape (trials,)."""

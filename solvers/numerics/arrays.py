@@ -10,6 +10,7 @@ from scipy import linalg
 Array = NDArray[Any]
 EPSILON = float(np.finfo(np.float64).eps)
 SINGLE_ROUNDING = 2.0**-24  # the most relative error of one operation in single precision
+_WORKSPACE = 70  # for each row: enough for the blocked reduction of LAPACK
 _BATCHED_UP_TO = 24  # m, beyond which it pays to compute one eigenvector and not all
 
 
@@ -50,9 +51,14 @@ def top_eigenpairs(matrices: Array) -> tuple[Array, Array]:
         values, vectors = np.linalg.eigh(matrices)
         return values[:, -1], vectors[:, :, -1]
     values, vectors = np.empty(len(matrices)), np.empty_like(matrices[:, 0])
+    # SciPy's `eigh` would take longer over its arguments than LAPACK takes over a small matrix.
+    name = "heevr" if np.iscomplexobj(matrices) else "syevr"
+    (solver,) = linalg.get_lapack_funcs([name], [matrices])
     for trial, matrix in enumerate(matrices):
-        found = linalg.eigh(matrix, subset_by_index=(last, last), check_finite=False)
-        if not len(found[0]):  # LAPACK can miss the index within a tight cluster
-            found = np.linalg.eigh(matrix)
-        values[trial], vectors[trial] = found[0][-1], found[1][:, -1]
+        top, vector, count, _, failed = solver(
+            matrix, range="I", il=last + 1, iu=last + 1, lower=True, lwork=_WORKSPACE * (last + 1)
+        )
+        if failed or not count:  # LAPACK can miss the index within a tight cluster
+            top, vector = (each[..., -1:] for each in np.linalg.eigh(matrix))
+        values[trial], vectors[trial] = top[0], vector[:, 0]
     return values, vectors

@@ -1,20 +1,21 @@
 """Which kernels of a tensor-product space are products of `kernels/exponential.py`."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from solvers.bases.capabilities import HasDecayRate
 from solvers.kernels.exponential import ExponentialAxis, ExponentialKernel, entry_rounding
-from solvers.numerics.arrays import Array
+from solvers.numerics.arrays import EPSILON, Array
 from solvers.spaces.space import Space
 from solvers.spaces.weights import AxisWeight
 from solvers.spectral.abilities import ClosedForm
 
 _DEGREES = np.append(np.arange(1.0, 9), np.geomspace(9, 1e12, 12))
-_EQUAL = 1e-12  # eigenvalues, for single precision
+_EQUAL = 16 * EPSILON
 _MOST_RANGE = 1e25  # of the entries, either way
-_AXIS_COSTS = 0.05, 0.08, 0.15  # of an entry: for each order, and for an even kernel
+_AXIS_COSTS = 0.05, 0.08, 0.15  # in single precision: for each order, and for an even kernel
 
 
 class _Exponentials(ClosedForm):
@@ -22,13 +23,22 @@ class _Exponentials(ClosedForm):
 
     def __init__(self, basis: HasDecayRate, axes: list[ExponentialAxis], even: bool) -> None:
         self._basis, self._axes, self._even = basis, axes, even
-        self.entry_cost = sum(_AXIS_COSTS[-1 if even else axis.order - 1] for axis in axes)
-        self.rounding = entry_rounding(axes)
+        self._cost = sum(_AXIS_COSTS[-1 if even else axis.order - 1] for axis in axes)
 
-    def kernel(self, points: Array, scales: Array | None, threads: int) -> ExponentialKernel:
-        return ExponentialKernel(self._axes, self._basis.turns(points), self._even, scales, threads)
+    def entry_cost(self, single: bool) -> float:
+        return self._cost if single else 2 * self._cost
+
+    def rounding(self, single: bool) -> float:
+        return entry_rounding(self._axes, single)
+
+    def kernel(
+        self, points: Array, scales: Array | None, single: bool, threads: int
+    ) -> ExponentialKernel:
+        turns = self._basis.turns(points)
+        return ExponentialKernel(self._axes, turns, self._even, scales, single, threads)
 
 
+@lru_cache(maxsize=1024)
 def closed_form(space: Space, power: int) -> ClosedForm | None:
     """That of the kernel whose eigenvalues are those of the space to this power."""
     basis = space.system.offering(HasDecayRate)

@@ -1,7 +1,7 @@
 """A tensor-product space, as the engine of worst cases sees it."""
 
 import math
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
@@ -58,7 +58,6 @@ class TensorSpectral(Spectral[Span]):
         if not basis.offering(OneSmoothness):
             self.rougher = [Rougher(space, s) for s in _ROUGHER if s < least]
         self.lattices = FourierLattices(space) if basis.is_periodic else None
-        self._closed_forms = cache(partial(closed_form, space))
 
     def span(self, size: int) -> Span:
         return self._space.ordering.near(size, self._space.chosen)
@@ -84,7 +83,7 @@ class TensorSpectral(Spectral[Span]):
         return kernel_at(self._space, points, scales, power, threads)
 
     def closed_form(self, power: int) -> ClosedForm | None:
-        return self._closed_forms(power)
+        return closed_form(self._space, power)
 
     def reaches(self, size: int) -> bool:
         return self._space.is_representable(size)

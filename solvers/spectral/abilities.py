@@ -45,14 +45,25 @@ class FastMajorant(Majorant[Functions, KernelMatrix]):
 
 
 class ClosedForm(ABC):
-    """A kernel whose entries come in single precision, and far faster than from `Spectral`."""
+    """A kernel whose entries come far faster than from `Spectral`, in either precision.
 
-    entry_cost: float  # counted in `costs.KERNEL_ENTRY`
+    Their errors are relative to the kernel with its constant term.
+    """
+
     tile: int  # that of its matrix
-    rounding: float  # a bound on the relative error of an entry, with its constant term
 
     @abstractmethod
-    def kernel(self, points: Array, scales: Array | None, threads: int) -> TiledKernel:
+    def entry_cost(self, single: bool) -> float:
+        """Counted in `costs.KERNEL_ENTRY`."""
+
+    @abstractmethod
+    def rounding(self, single: bool) -> float:
+        """A bound on the relative error of an entry."""
+
+    @abstractmethod
+    def kernel(
+        self, points: Array, scales: Array | None, single: bool, threads: int
+    ) -> TiledKernel:
         """Its matrix at points of shape (n, d)."""
 
 

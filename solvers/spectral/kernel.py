@@ -32,7 +32,7 @@ class KernelMatrix(ABC):
 class TiledKernel(KernelMatrix):
     """A product or form is one pass over half of the entries, so vectors should come together."""
 
-    tile = 384  # rows and columns
+    tile = 256  # rows and columns
     trace: float  # an upper bound
     errors: (
         Array  # (n,): without the scales, entry (i, j) is off by sqrt(errors[i] errors[j]) or less

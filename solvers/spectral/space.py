@@ -82,7 +82,7 @@ class Spectral(ABC, Generic[Functions]):
         return None
 
     def closed_form(self, power: int) -> ClosedForm | None:
-        """That of `kernel`, for products in single precision."""
+        """That of `kernel`, if there is one."""
         return None
 
     @property

@@ -28,20 +28,18 @@ class Batch(NamedTuple):
 
     @classmethod
     def of_fits(
-        cls, span: Eigenfunctions, points: Array, scales: Array | None
+        cls, span: Eigenfunctions, points: Array, scales: Array | None, gram: Gram | None = None
     ) -> tuple[Array, "Batch"]:
-        """Which least-squares problems the normal equations serve, as a mask, and those."""
+        """Which least-squares problems the normal equations serve, as a mask, and those.
+
+        Their `gram` may be known, for scales that are `balanced`.
+        """
         scales = balanced(scales)[0]
-        rows = np.ascontiguousarray(real_rows_of(span, points, scales))
-        gram = Gram(span, real := rows @ rows.mT)
+        rows = real_rows_of(span, points, scales)
+        gram = gram or Gram(span, rows @ rows.mT)
         stable = gram.has_condition_below(_MOST_CONDITION)
-        t = gram.solution_operator(stable)
-        kept = (
-            points[stable],
-            None if scales is None else scales[stable],
-            rows[stable],
-            real[stable],
-        )
+        t, own = gram.solution_operator(stable), slice(None) if stable.all() else stable
+        kept = points[own], None if scales is None else scales[own], rows[own], gram.real[own]
         return stable, cls(*kept, t, gram.integrals[None] @ t, gram.accuracy(stable), {})
 
     @classmethod

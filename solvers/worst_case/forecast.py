@@ -15,7 +15,7 @@ from solvers.worst_case.remainder import Products, Remainder
 LEAST_NEAR_SIZE = 32
 _MOST_FORECAST_RANKS = 2**16  # of a near set that is built only for a forecast: size times d
 _NEAR_ALIASES = 1.5  # times m / n: the share of G whose eigenvalues are near sigma^2
-_SINGLE_ROWS = 16  # rounding a tile and packing it for BLAS cost as much as a form with so many
+_TILE_ROWS = 16  # preparing a tile for BLAS costs as much as a form with so many rows
 _LEAST_SQUARE = 1e-100  # of an error whose moments cannot underflow
 
 
@@ -102,29 +102,28 @@ class FitForecast(NamedTuple):
 
 def product_seconds(space: Spectral, n: int, count: int, power: int, products: Products) -> float:
     """For this many real vectors."""
-    if products is Products.FAST_SUM and space.fast_sum:
+    if products.source == "fast sum" and space.fast_sum:
         return math.ceil(count / 2) * space.fast_sum.seconds(n)
-    if products is Products.TILES:
-        return space.pass_seconds(n, 2 * count)
-    closed = space.closed_form(power) if products is Products.CLOSED_FORM else None
-    rows = count + _SINGLE_ROWS  # two for each vector, at twice the speed
-    return space.pass_seconds(n, rows, closed.entry_cost if closed else None)
+    closed = space.closed_form(power) if products.source == "closed form" else None
+    rows = _TILE_ROWS + (count if products.single else 2 * count)
+    return space.pass_seconds(n, rows, closed.entry_cost(products.single) if closed else None)
 
 
 def product_error(space: Spectral, n: int, power: int, products: Products) -> float:
     """About what these products add to the `error_bound` of the kernel."""
-    if products is Products.SINGLE:
-        return sum_rounding(TiledKernel.tile) * _absolute_norm(space, n, power)
-    if products is Products.CLOSED_FORM and (closed := space.closed_form(power)):
-        of_sums = sum_rounding(closed.tile) * _absolute_norm(space, n, power)
-        return of_sums + closed_form_error(space, n, power)
-    return 0.0
+    closed = space.closed_form(power) if products.source == "closed form" else None
+    error = closed_form_error(space, n, power, products.single) if closed else 0.0
+    if products.single:
+        error += sum_rounding((closed or TiledKernel).tile) * _absolute_norm(space, n, power)
+    return error
 
 
-def closed_form_error(space: Spectral, n: int, power: int = 1) -> float:
+def closed_form_error(space: Spectral, n: int, power: int = 1, single: bool = True) -> float:
     """About the `error_bound` of its entries."""
     closed = space.closed_form(power)
-    return closed.rounding * (_absolute_norm(space, n, power) + n) if closed else math.inf
+    assert closed is not None
+    size = _absolute_norm(space, n, power) if single else n * space.tail(space.span(1), power)
+    return closed.rounding(single) * (size + n)
 
 
 def _absolute_norm(space: Spectral, n: int, power: int) -> float:

@@ -6,8 +6,8 @@ through the trace of theirs, which bounds its norm.
 """
 
 import math
-from enum import Enum, auto
 from functools import lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -32,23 +32,31 @@ def far_trace(space: Spectral, near: Eigenfunctions, points: Array, scales: Arra
         return diagonal.sum(axis=-1)
 
 
-class Products(Enum):
-    """Where a product with the kernel matrix comes from."""
+class Products(NamedTuple):
+    """How products with the kernel matrix are taken."""
 
-    TILES = auto()
-    SINGLE = auto()  # the same tiles, multiplied in single precision
-    CLOSED_FORM = auto()  # tiles and products in single precision
-    FAST_SUM = auto()
+    source: Literal["tiles", "closed form", "fast sum"] = "tiles"
+    single: bool = False  # in single precision; from a closed form, so are the entries
 
 
-def products_of(space: Spectral, power: int = 1) -> list[Products]:
-    """Those worth trying for the kernel of its eigenvalues to this power."""
-    has = {
-        Products.SINGLE: not space.closed_form(power),  # which would be faster
-        Products.CLOSED_FORM: space.closed_form(power),
-        Products.FAST_SUM: power == 1 and space.fast_sum and space.fast_sum.is_exact,
-    }
-    return [products for products in Products if has.get(products, True)]
+EXACT_TILES, SINGLE_CLOSED_FORM = Products(), Products("closed form", True)
+
+
+def products_of(space: Spectral, power: int) -> list[Products]:
+    """Those worth trying for the kernel of the eigenvalues to this power."""
+    offers = [EXACT_TILES, Products(single=True)]
+    if space.closed_form(power):
+        offers[1:] = [SINGLE_CLOSED_FORM, Products("closed form")]
+    if power == 1 and space.fast_sum and space.fast_sum.is_exact:
+        offers.append(Products("fast sum"))
+    return offers
+
+
+def form_source(products: Products | None) -> str | None:
+    """From which entries a pass for these products also gives the form of a rule, if it does."""
+    if products is None or (products.source != "tiles" and products != SINGLE_CLOSED_FORM):
+        return None
+    return products.source
 
 
 class Remainder:
@@ -61,8 +69,8 @@ class Remainder:
     ) -> None:
         self.space, self.nodes, self._threads, self._weights = space, nodes, threads, weights
         self._kernels: dict[int, TiledKernel | None] = {}
-        self._of_weights: dict[bool, float] = {}  # by whether it is from the closed form
-        self._closed_error = math.inf  # the `error_bound` of that one's entries, after a pass
+        self._of_weights: dict[str, float] = {}  # by `form_source`
+        self._closed_error = math.inf  # the `error_bound` of the closed form, after a pass
 
     def trace(self, near: Eigenfunctions) -> float:
         """`far_trace` at these nodes."""
@@ -92,56 +100,54 @@ class Remainder:
         return self.fast_kernel.form(self._weights)
 
     def times(
-        self, vectors: Array, power: int = 1, products: Products = Products.TILES
+        self, vectors: Array, power: int = 1, products: Products = EXACT_TILES
     ) -> tuple[Array, float]:
         """K v for each row v, shape (count, n), and the `error_bound` of that product."""
-        if products is Products.FAST_SUM and self.fast_kernel:
+        if products.source == "fast sum" and self.fast_kernel:
             return self.fast_kernel.times(vectors), self.fast_kernel.error_bound
-        closed = products is Products.CLOSED_FORM
-        kernel = self._tiles(power, closed)
-        if not (closed or products is Products.SINGLE):
-            self._pass(kernel, power, False, product=(double := TileProduct(vectors)))
+        kernel = self.kernel(power)
+        if products.source == "closed form" and (closed := self.space.closed_form(power)):
+            kernel = closed.kernel(*self.nodes[:2], products.single, self._threads)
+        assert kernel is not None
+        form = None if power > 1 else form_source(products)
+        if not products.single:
+            self._pass(kernel, form, product=(double := TileProduct(vectors)))
             return double.images(), kernel.error_bound
-        self._pass(kernel, power, closed, product=(single := SingleProduct(vectors, kernel.trace)))
+        self._pass(kernel, form, product=(single := SingleProduct(vectors, kernel.trace)))
         error = kernel.error_given(single.absolute_norm)
-        if closed and power == 1:
+        if form == "closed form":
             self._closed_error = error
         return single.images(), error + single.error_bound
 
     def of_rows(self, rows: Array, power: int) -> Array:
         """Z K Z^T, for real rows Z of shape (count, n)."""
-        return self._pass(self._tiles(power, False), power, False, rows)[0]
+        return self._pass(self.kernel(power), None if power > 1 else "tiles", rows)[0]
 
     def of_weights(self) -> float:
         """q K q*."""
-        if False not in self._of_weights:
-            self._pass(self._tiles(1, False), 1, False)
-        return self._of_weights[False]
+        if "tiles" not in self._of_weights:
+            self._pass(self.kernel(), "tiles")
+        return self._of_weights["tiles"]
 
     def closed_form_of_weights(self) -> tuple[float, float]:
-        """The same from the closed form, and the `error_bound` of its matrix."""
-        if True not in self._of_weights:
-            self.times(np.empty((0, len(self.nodes.points))), 1, Products.CLOSED_FORM)
-        return self._of_weights[True], self._closed_error
-
-    def _tiles(self, power: int, closed: bool) -> TiledKernel:
-        form = self.space.closed_form(power) if closed else None
-        kernel = form.kernel(*self.nodes[:2], self._threads) if form else self.kernel(power)
-        assert kernel is not None
-        return kernel
+        """The same from the closed form in single precision, and its matrix's `error_bound`."""
+        if "closed form" not in self._of_weights:
+            self.times(np.empty((0, len(self.nodes.points))), 1, SINGLE_CLOSED_FORM)
+        return self._of_weights["closed form"], self._closed_error
 
     def _pass(
         self,
-        kernel: TiledKernel,
-        power: int,
-        closed: bool,
+        kernel: TiledKernel | None,
+        form: str | None,
         *sets: Array,
         product: TileProduct | None = None,
     ) -> list[Array]:
-        if power > 1 or self._weights is None or closed in self._of_weights:
+        """`form` is the `form_source` of this pass."""
+        assert kernel is not None
+        if form is None or self._weights is None or form in self._of_weights:
             return kernel.forms(*sets, product=product)
         forms = kernel.forms(*sets, real_rows(self._weights[None]), product=product)
-        self._of_weights[closed] = float(forms.pop().trace())
+        self._of_weights[form] = float(forms.pop().trace())
         return forms
 
 

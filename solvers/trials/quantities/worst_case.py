@@ -103,7 +103,10 @@ def _of_small_trials(batch: TrialBatch, settings: list[list[Setting]]) -> Array:
     chosen = np.flatnonzero(~batch.singular & ~nodes.are_lattices(batch.spaces[0]))
     if small and len(chosen):
         scales = None if nodes.scales is None else nodes.scales[chosen]
-        stable, fits = Batch.of_fits(batch.cells[0].span, nodes.points[chosen], scales)
+        span, gram = batch.cells[0].span, batch.normal_equations.gram
+        stable, fits = Batch.of_fits(
+            span, nodes.points[chosen], scales, gram and gram.chosen(chosen)
+        )
         for which, setting in small:
             ends[chosen[stable], which, int(setting.integrates)] = engine.batch_brackets(
                 setting, fits

@@ -99,7 +99,8 @@ class Bounds:
     def _kernel_times(self, weights: Array) -> Array:
         if self.forms:
             return real_times(self.forms[0], weights)
-        return self.factors.from_nodes(self.remainder.times(self.factors.to_nodes(weights).T).T)
+        images, _ = self.remainder.times(self.factors.to_nodes(weights).T)
+        return self.factors.from_nodes(images.T)
 
     def function(self, sizes: Array, mu: Array, vectors: Array) -> _Function:
         weights = self.factors.adjoints(sizes, vectors)

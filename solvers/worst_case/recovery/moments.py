@@ -86,7 +86,7 @@ class SketchedMoment:
         self._images = np.vstack([self._images, images])
 
         probed, self.passes = _without(probed, self._first), self.passes + 1
-        self.growth = float(np.linalg.norm(probed) / max(np.linalg.norm(self._probes), 1e-300))
+        self.growth = float(np.linalg.norm(probed) / (np.linalg.norm(self._probes) + 1e-300))
         self._probes, of_power = probed, norm_bound(probed, self._degrees, self._risk)
         self.norm = min(self.norm, of_power ** (1 / self.passes))
 

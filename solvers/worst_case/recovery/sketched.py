@@ -7,7 +7,6 @@ Cholesky factor.
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -77,14 +76,15 @@ class SketchedSearch:
             is_last = passes == _MOST_PASSES or factors[0] * first.growth > 1
             if factors[0] * first.norm <= 1 or is_last:
                 for later in moments[1:]:  # it waits for a good vector
-                    if not factors[1] * later.norm <= NORM_SHARES[1]:
+                    if not factors[1] * later.norm <= 2 * NORM_SHARES[1]:
                         later.extend(np.vstack([worst.vector, tightest[1:]]))
                 self.moments = moments
             self._raise_lower(worst)
             mu = self.lower * (1 + _AIM * self._tolerance) ** 2
             if is_last:
                 break
-            if factors[0] * first.norm <= 1 and self.is_negative(mu):
+            used = sum(factor * each.norm for factor, each in zip(factors, moments, strict=True))
+            if used <= 1 and self.is_negative(mu):
                 return mu
             worst = self._search(room.inverse, worst.vector)
         for widening in range(_WIDENINGS):
@@ -139,7 +139,9 @@ class SketchedSearch:
         return rows
 
     def _raise_lower(self, at: Overlaps) -> None:
-        forms = list(takewhile(lambda form: form > 0, (m.least_form(at) for m in self.moments)))
+        forms = [moment.least_form(at) for moment in self.moments]
+        while forms and min(forms) <= 0:  # the series may be cut anywhere
+            forms.pop()
         if (lower := self.near.attained(at, _terms(forms))) > self.lower:
             self.lower = lower
             self.find_function = partial(self.near.function, at, lower, len(forms))

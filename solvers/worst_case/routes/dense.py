@@ -22,7 +22,7 @@ from solvers.worst_case.error_operator import Setting
 from solvers.worst_case.forecast import LEAST_NEAR_SIZE, FitForecast, at_size, near_sizes
 from solvers.worst_case.methods import MOST_OVERLAPS, LeastSquares
 from solvers.worst_case.recovery.aliases import Aliases, Moment, aliased_function
-from solvers.worst_case.remainder import Products
+from solvers.worst_case.remainder import EXACT_TILES, Products
 from solvers.worst_case.result import Result, WorstFunction
 from solvers.worst_case.route import NO_UPPER_END, Route, Step
 
@@ -54,7 +54,7 @@ class Dense(Route):
 
     @staticmethod
     def products(variant: int) -> Products | None:
-        return Products.TILES if variant else None
+        return EXACT_TILES if variant else None
 
     def sizes(self, variant: int) -> Sequence[int]:
         return self._sizes

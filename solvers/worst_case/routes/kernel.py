@@ -28,14 +28,12 @@ from solvers.worst_case.forecast import (
 )
 from solvers.worst_case.loop import planned_steps
 from solvers.worst_case.methods import Rule
-from solvers.worst_case.remainder import Products
+from solvers.worst_case.remainder import SINGLE_CLOSED_FORM, form_source
 from solvers.worst_case.result import Result, WorstFunction, representer
 from solvers.worst_case.route import Route, Step
 
 CUT_OFF_SHARE = 0.02  # of the tolerance: what cutting off the integral's series may use up
 _SHARED = 2 / 3  # of a pass over the tiles for the rule of a fit, if its L2 error takes one
-# The variants that pass over tiles, and the products that take the same ones.
-_PASSES = {"closed form": (Products.CLOSED_FORM,), "tiles": (Products.TILES, Products.SINGLE)}
 _SINGLE_CAUTION = 2  # nodes that are better than expected leave a smaller error
 _FAST_SUM_ROUNDING = 100 * EPSILON  # about, relative to the diagonal
 
@@ -65,18 +63,18 @@ class ByKernel(Route):
         if variant == "fast sum" and self.space.fast_sum:
             return 2 * self.space.fast_sum.seconds(self.n)  # with its set-up
         if variant == "closed form":
-            return product_seconds(self.space, self.n, 0, 1, Products.CLOSED_FORM)
+            return product_seconds(self.space, self.n, 0, 1, SINGLE_CLOSED_FORM)
         return self.space.pass_seconds(self.n, 2)
 
     def shared_seconds(self, variant: str) -> float:
         """By the plan for the L2 error, so that no value depends on whether that is asked for."""
-        if variant not in _PASSES or self.setting.span is None:
+        if variant == "fast sum" or self.setting.span is None:
             return 0.0
-        seconds, others = self._form_seconds(variant), set(self.variants()) - set(_PASSES)
-        if any(self._form_seconds(other) < (1 - _SHARED) * seconds for other in others):
+        seconds, has_fast_sum = self._form_seconds(variant), "fast sum" in self.variants()
+        if has_fast_sum and self._form_seconds("fast sum") < (1 - _SHARED) * seconds:
             return 0.0  # a fast sum comes first anyway, so that plan is not worth its time
         steps = planned_steps(self.setting._replace(integrates=False, even=False), self.catalogue)
-        is_shared = any(step.route.products(step.variant) in _PASSES[variant] for step in steps)
+        is_shared = any(form_source(step.route.products(step.variant)) == variant for step in steps)
         return _SHARED * seconds * is_shared
 
     def work(self, variant: str, size: int) -> Work:

@@ -23,7 +23,7 @@ from solvers.worst_case.recovery.far import PROBES, sketch_factor
 from solvers.worst_case.recovery.near import COARSE_ACCURACY
 from solvers.worst_case.recovery.preconditioner import Spectrum, coarse_gram_seconds
 from solvers.worst_case.recovery.search import Attempt, Far, Parameters
-from solvers.worst_case.remainder import Products
+from solvers.worst_case.remainder import EXACT_TILES, Products
 from solvers.worst_case.result import Result
 from solvers.worst_case.route import Route, Step
 
@@ -93,7 +93,7 @@ class MatrixFree(Route):
 
     @staticmethod
     def products(variant: _Variant) -> Products | None:
-        return Products.TILES if variant.far is Far.SKETCH and variant.groups == 1 else None
+        return EXACT_TILES if variant.far is Far.SKETCH and variant.groups == 1 else None
 
     def sizes(self, variant: _Variant) -> Iterable[int]:
         if variant.far is None:
