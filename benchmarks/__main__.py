@@ -18,6 +18,7 @@ from benchmarks import (
     slots,
     small,
     spaces,
+    speed,
     surrogates,
     syncing,
     worst_case,
@@ -35,6 +36,7 @@ TARGETS = {
     "help": small.start_up,
 }
 TABLES = {
+    "speed": speed.table,
     "growth": growth.table,
     "driver": lambda: [("The driver", "Measured"), *driver.run()],
     "slots": lambda: [("A large cluster", "Measured"), *slots.run()],
@@ -86,7 +88,11 @@ def main() -> None:
     parts = [*TARGETS, *TABLES]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("part", nargs="*", help=", ".join(parts))
-    chosen = parser.parse_args().part or parts
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="also time this commit, in speed and brackets-1e*"
+    )
+    arguments = parser.parse_args()
+    chosen, worst_case.AGAINST[:] = arguments.part or parts, filter(None, [arguments.against])
     if unknown := set(chosen) - set(parts):
         parser.error(f"unknown part {min(unknown)!r}; choose from {', '.join(parts)}")
     if targets := [name for name in chosen if name in TARGETS]:

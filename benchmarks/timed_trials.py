@@ -3,6 +3,7 @@
 This runs as a script in a new process, with this tree or an older one as the working folder.
 """
 
+import importlib
 import json
 import os
 import sys
@@ -10,8 +11,8 @@ import time
 
 import numpy as np
 
-_LONG = 10**5  # nodes, from which one trial is timed with all that it sets up
-_WARM_UP = 100, 3000  # nodes of trials that load the compiled kernels
+_LONG = 3 * 10**4  # nodes, from which one trial is timed with all that it sets up
+_WARM_UP = 100, 3000, 10**4  # nodes of trials that load the compiled kernels
 
 
 def _trials(case: dict, n: int, seeds: range) -> tuple[dict, float, float]:
@@ -50,6 +51,7 @@ def main() -> None:
     before = _status_bytes("VmRSS")
     if n < _LONG:
         _trials(case, n, others)
+    counter = importlib.import_module("benchmarks.flops").Counter() if case["count_flops"] else None
     started = time.process_time()
     values, planned, planned_bytes = _trials(case, n, seeds)
     seconds = time.process_time() - started
@@ -62,11 +64,8 @@ def main() -> None:
         for name, upper in values.items()
         if name.endswith("_upper")
     }
-    print(
-        json.dumps(
-            [seconds / len(seeds), peak, ends, planned / len(seeds), planned_bytes, peak - before]
-        )
-    )
+    figures = [seconds / len(seeds), peak, ends, planned / len(seeds), planned_bytes, peak - before]
+    print(json.dumps([*figures, counter and counter.hottest(seconds)]))
 
 
 if __name__ == "__main__":

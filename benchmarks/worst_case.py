@@ -1,4 +1,4 @@
-"""The worst-case brackets from n = 100 to a million, against the commit 0c2f3c9."""
+"""The worst-case brackets from n = 100 to a million, and against a commit if one is named."""
 
 import json
 import os
@@ -8,20 +8,19 @@ import tempfile
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks import ours
-from benchmarks.harness import THREAD_SETTINGS, count_text
+from benchmarks.harness import count_text
+from sweep.cluster.settings import WORKER_ENVIRONMENT
 from sweep.execution.forecast import PROCESS_BYTES
 
 _ROOT = Path(__file__).parents[1]
-_RELEASE = "0c2f3c9"
 _INTEGRATION = ("worst_case_integration",)
-# Its seconds for both brackets at n = 1e5, by d and s. A rerun would take over an hour, so they
-# were recorded once, on the machine of docs/explanation/performance.md.
-_RECORDED = {(2, 1): 694, (2, 2): 723, (3, 2): 744, (4, 1): 1930, (4, 2): 1060}
+AGAINST: list[str] = []  # the commit of --against
 
 Table = Iterator[tuple[str, ...]]
 
@@ -33,6 +32,7 @@ class Timing(NamedTuple):
     planned_seconds: float
     planned_bytes: float
     added_bytes: int  # the part of the peak that is not the libraries'
+    hottest: list | None  # the kernel's name, its shares of the time and of the peak, and if single
 
     @property
     def width(self) -> float:
@@ -45,9 +45,12 @@ class Timing(NamedTuple):
 
 
 @cache
-def _released() -> tempfile.TemporaryDirectory:
+def tree_of(commit: str | None) -> tempfile.TemporaryDirectory | SimpleNamespace:
+    """Its `name` is a folder with the files of this commit, or of the working tree."""
+    if commit is None:
+        return SimpleNamespace(name=str(_ROOT))
     folder = tempfile.TemporaryDirectory()
-    archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=_ROOT)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=_ROOT)
     subprocess.run(["tar", "-x", "-C", folder.name], input=archive, check=True)
     return folder
 
@@ -58,23 +61,22 @@ def timed(
     s: float = 1,
     nodes: str = "random",
     quantities: tuple[str, ...] = ours.BRACKETS,
-    released: bool = False,
+    commit: str | None = None,
     tolerance: float = 1e-3,
+    count_flops: bool = False,
     **space: Any,
 ) -> Timing:
-    seeds = max(1, 10**5 // n // (5 if released else 1)) if n < 10**4 else 1 + (n < 10**5)
+    """In a new process with the settings of a worker."""
+    seeds = max(1, 10**5 // n) if n < 10**4 else 1 + (n < 3 * 10**4)
     case = {"n": n, "d": d, "s": s, "nodes": nodes, "quantities": quantities, "space": space}
+    more = {"seeds": seeds, "tolerance": tolerance, "count_flops": count_flops}
     output = subprocess.check_output(
-        [
-            sys.executable,
-            _ROOT / "benchmarks/timed_trials.py",
-            json.dumps(case | {"seeds": seeds, "tolerance": tolerance}),
-        ],
-        cwd=_released().name if released else _ROOT,
-        env=os.environ | dict.fromkeys(THREAD_SETTINGS, "1"),
+        [sys.executable, _ROOT / "benchmarks/timed_trials.py", json.dumps(case | more)],
+        cwd=tree_of(commit).name,
+        env=os.environ | {name: str(value) for name, value in WORKER_ENVIRONMENT.items()},
     )
     timing = Timing(*json.loads(output))
-    if not released:
+    if commit is None:
         memory = (timing.planned_bytes + PROCESS_BYTES) / timing.peak_bytes
         ours.FORECASTS.append(
             ours.Forecast(str(case), timing.planned_seconds / timing.seconds, memory)
@@ -82,56 +84,61 @@ def timed(
     return timing
 
 
-def _label(n: int, d: int, s: float, *more: str) -> str:
+def label(n: int, d: int, s: float, *more: str) -> str:
     return ", ".join([f"n = {count_text(n)}", f"d = {d}", f"s = {s:g}", *more])
 
 
-def _compared(n: int, d: int, s: float, basis: str = "fourier", **keys: Any) -> tuple[str, ...]:
-    """Both trees in the same run. Their brackets must overlap."""
-    us, them = (timed(n, d, s, released=old, basis=basis, **keys) for old in (False, True))
+def require_overlap(us: Timing, them: Timing) -> None:
     for name, (lower, upper) in them.ends.items():
-        own_lower, own_upper = np.array(us.ends[name])[:, : len(lower)]
+        own_lower, own_upper = us.ends[name]
         assert np.all(np.maximum(lower, own_lower) <= np.minimum(upper, own_upper)), name
-    notes = [basis] * (basis != "fourier") + ["integration alone"] * ("quantities" in keys)
-    speed = f"{them.seconds / us.seconds:.1f}x"
-    return _label(n, d, s, *notes), str(us), f"{us.width:.1e}", str(them), speed
+
+
+def _heading() -> tuple[str, ...]:
+    return "Both brackets", "A trial", "Width", *AGAINST, *["Faster by"] * len(AGAINST)
+
+
+def _row(
+    n: int, d: int, s: float, basis: str = "fourier", nodes: str = "random", **keys: Any
+) -> tuple[str, ...]:
+    us, others = timed(n, d, s, nodes, basis=basis, **keys), ()
+    for commit in AGAINST:
+        require_overlap(us, them := timed(n, d, s, nodes, basis=basis, commit=commit, **keys))
+        others = str(them), f"{them.seconds / us.seconds:.2f}"
+    notes = [basis] * (basis != "fourier") + [nodes] * (nodes != "random")
+    notes += ["integration alone"] * ("quantities" in keys)
+    return label(n, d, s, *notes), str(us), f"{us.width:.1e}", *others
 
 
 def small() -> Table:
-    yield "Both brackets", "A trial", "Width", _RELEASE, "Faster by"
-    for d, s in [(2, 1), (2, 2), (2, 0.6), (2, 1.5), (2, 4), (3, 1), (4, 0.75), (4, 1), (4, 3)]:
-        yield _compared(100, d, s)
+    yield _heading()
+    for d, s in [(2, 1), (2, 2), (2, 0.6), (2, 4), (4, 0.75), (4, 1), (4, 3)]:
+        yield _row(100, d, s)
     for d, s in [(2, 1), (2, 2), (4, 1)]:
-        yield _compared(100, d, s, "chebyshev")
+        yield _row(100, d, s, "chebyshev")
 
 
 def medium() -> Table:
-    yield "Both brackets", "A trial", "Width", _RELEASE, "Faster by"
-    for n in (10**3, 10**4):
-        for d, s in [(2, 1), (2, 2), (2, 0.75), (1, 1), (4, 1), (4, 2), (8, 1)]:
-            yield _compared(n, d, s)
-    yield _compared(10**5, 2, 1, quantities=_INTEGRATION)
-
-
-def _recorded(d: int, s: float, basis: str = "fourier", nodes: str = "random") -> tuple[str, ...]:
-    us = timed(10**5, d, s, nodes, basis=basis)
-    theirs = _RECORDED.get((d, s)) if basis == "fourier" else None
-    against = (f"{theirs:,} s", f"{theirs / us.seconds:.0f}x") if theirs else ("", "")
-    notes = [basis, nodes] * (basis != "fourier")
-    return _label(10**5, d, s, *notes), str(us), f"{us.width:.1e}", *against
+    """Those of `speed.py` are left out, here and below."""
+    yield _heading()
+    for d, s in [(2, 2), (2, 0.75), (1, 1), (4, 1), (4, 2), (8, 1)]:
+        yield _row(10**3, d, s)
+    for d, s in [(2, 2), (1, 1), (4, 2)]:
+        yield _row(10**4, d, s)
+    yield _row(10**5, 2, 1, quantities=_INTEGRATION)
 
 
 def large() -> Table:
-    yield "Both brackets", "A trial", "Width", f"{_RELEASE}, recorded", "Faster by"
-    yield from (_recorded(d, s) for d in (2, 3, 4) for s in (1, 2))
+    yield _heading()
+    yield from (_row(10**5, d, s) for d, s in [(2, 1), (2, 2), (3, 1), (3, 2), (4, 2)])
 
 
 def large_others() -> Table:
-    yield "Both brackets", "A trial", "Width", f"{_RELEASE}, recorded", "Faster by"
-    yield from (_recorded(d, s) for d, s in [(2, 1.5), (3, 4), (2, 0.75), (8, 1)])
-    yield _recorded(3, 1, "chebyshev")
-    yield _recorded(2, 1.5, "legendre", "arcsine")
-    yield _recorded(2, 1.5, "wavelet")
+    yield _heading()
+    yield from (_row(10**5, d, s) for d, s in [(2, 1.5), (3, 4), (2, 0.75)])
+    yield _row(10**5, 3, 1, "chebyshev")
+    yield _row(10**5, 2, 1.5, "legendre", "arcsine")
+    yield _row(10**5, 2, 1.5, "wavelet")
 
 
 def _million(d: int, s: float, nodes: str, other: tuple[str, ...] | None) -> tuple[str, ...]:
@@ -139,7 +146,7 @@ def _million(d: int, s: float, nodes: str, other: tuple[str, ...] | None) -> tup
     if other is not None:
         them = _without_brackets(d, nodes, other)
         against = f"{other[0] if other else 'the fit'}: {them:.1f} s", f"{us.seconds / them:.1f}"
-    return _label(10**6, d, s, nodes), str(us), f"{us.width:.1e}", *against
+    return label(10**6, d, s, nodes), str(us), f"{us.width:.1e}", *against
 
 
 @cache

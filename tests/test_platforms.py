@@ -1,5 +1,7 @@
 """Installing, and reading results, on systems other than Linux. They are only imitated."""
 
+import os
+import platform
 import subprocess
 import sys
 import tomllib
@@ -98,3 +100,22 @@ def test_an_old_finufft_is_left_alone(monkeypatch, version, is_used):
     pytest.importorskip("finufft")
     monkeypatch.setattr("importlib.metadata.version", lambda name: version)
     assert nufft._is_installed() == is_used
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names an x86 processor")
+def test_the_fast_routes_hold_the_dense_values_without_avx2(tmp_path):
+    """Numba, OpenBLAS and NumPy each take their code for a processor of 2008."""
+    from numpy._core._multiarray_umath import __cpu_dispatch__
+
+    old = {
+        "NUMBA_CPU_NAME": "nehalem",
+        "NUMBA_CPU_FEATURES": "-avx,-avx2,-fma,-avx512f",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+        "OPENBLAS_CORETYPE": "NEHALEM",
+        "NPY_DISABLE_CPU_FEATURES": " ".join(__cpu_dispatch__),
+    }
+    files = [f"tests/solvers/worst_case/test_{name}.py" for name in ("sketch", "products")]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]
+    ended = subprocess.run(command, cwd=ROOT, env=os.environ | old, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stdout[-3000:]

@@ -104,6 +104,7 @@ class TiledKernel(KernelMatrix):
         def tile(place: tuple[slice, slice]) -> tuple[slice, slice, Array]:
             entries = self.entries(*place)
             if self._scales is not None:
+                entries = entries.astype(float, copy=False)  # which has the range for any scales
                 entries *= self._scales[place[0], None]
                 entries *= self._scales[place[1]]
             return *place, entries / 2 if place[0] == place[1] else entries

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.costs import Work
-from solvers.least_squares.problem import SMALL_M
+from solvers.least_squares.problem import SMALL_M, is_factored
+from solvers.least_squares.qr import qr_work
 from solvers.numerics.arrays import Array
 from solvers.trials.batch import TrialBatch
 from solvers.trials.cell import Cell
 from solvers.trials.quantities.base import Refined
-from solvers.trials.solve_cost import iterative_work
+from solvers.trials.solve_cost import is_well_conditioned, iterative_work
 from solvers.worst_case import engine
 from solvers.worst_case.batch import Batch
 from solvers.worst_case.error_operator import ErrorOperator, Setting
@@ -33,8 +34,10 @@ class _OfFit(Refined):
         cell = cells[0]
         if cell.on_lattice or all(engine.is_batched(self.setting(c, tolerance)) for c in cells):
             return Work(0, 0)
-        if cell.m <= SMALL_M:  # A route that factors L counts that itself.
+        if cell.m <= SMALL_M and is_well_conditioned(cell):  # the normal equations serve
             return Work(0, 0)
+        if is_factored(cell.span, cell.n_nodes):
+            return qr_work(cell.span, cell.n_nodes)
         return Work(iterative_work(cell, cell.n_nodes, solves=2 * self.integrates).seconds, 0)
 
 

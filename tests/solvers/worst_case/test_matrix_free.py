@@ -117,7 +117,7 @@ def test_a_bad_search_is_put_right_by_the_certificate(monkeypatch):
     space = Space(2)
     problem = problem_of(space, "random", 600, 22)
     with monkeypatch.context() as patch:
-        patch.setattr("solvers.worst_case.recovery.search._SEARCH_STEPS", (1, 1))
+        patch.setattr("solvers.worst_case.recovery.arnoldi._SEARCH_STEPS", (1, 1))
         started = attempt(problem, space, Far.FAST_SUM, 1000)
     truth = dense(problem, space)
     assert started.bracket().lower < 0.99 * truth.lower

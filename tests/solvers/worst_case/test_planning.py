@@ -30,6 +30,7 @@ def cell_of(d, s, n, nodes="random"):
     "quantity, shape, tolerance",
     [
         ("worst_case", (4, 1, 3000), None),
+        ("worst_case", (8, 1, 10_000), None),
         ("worst_case_integration", (3, 5, 6000), None),
         ("optimal", (2, 2, 500), None),
         ("optimal_integration", (2, 2, 500), None),
@@ -59,8 +60,8 @@ def test_the_planned_memory_is_near_the_peak(quantity, shape, tolerance):
 @pytest.mark.parametrize(
     "quantity, shape",
     [
-        ("worst_case", (2, 3, 10_000)),
-        ("worst_case", (2, 1, 30_000)),
+        ("worst_case", (2, 0.75, 3000)),
+        ("worst_case", (2, 1, 200_000)),
         ("worst_case", (8, 1, 10_946, "lattice")),
         ("worst_case_integration", (2, 2, 20_000)),
         ("optimal", (2, 4, 300)),
@@ -76,18 +77,20 @@ def test_a_tight_tolerance_is_planned_to_cost_more(quantity, shape):
 
 
 def test_both_brackets_are_planned_to_share_one_factorisation():
-    cell, both = cell_of(4, 1, 5000), ["worst_case", "worst_case_integration"]
+    cell, both = cell_of(4, 1, 5000, "frolov"), ["worst_case", "worst_case_integration"]
     none, first, second, together = (
         estimate_cost([cell], [], asked).trial_seconds for asked in ([], both[:1], both[1:], both)
     )
-    assert first + second - together - none == pytest.approx(qr_work(cell.span, 5000).seconds)
+    assert first + second - together - none == pytest.approx(
+        qr_work(cell.span, cell.n_nodes).seconds
+    )
 
 
 @pytest.mark.parametrize(
-    "n, of_l2, of_integral", [(10_000, "dense", "kernel"), (100_000, "matrix_free", "series")]
+    "n, of_l2, of_integral", [(10_000, "sketch", "kernel"), (100_000, "sketch", "series")]
 )
 def test_the_integral_counts_only_on_a_pass_that_the_l2_error_takes(n, of_l2, of_integral):
-    """At n = 1e5 the L2 error takes fast sums, and a pass costs three times the series."""
+    """At n = 1e5 the L2 error takes a closed form, and a pass costs three times the series."""
     cell = cell_of(4, 2, n)
     routes = [
         loop.planned_steps(quantity.setting(cell, 1e-3), ROUTES)[-1].route.name

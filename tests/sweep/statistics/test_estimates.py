@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from sweep.errors import InputError
-from sweep.statistics import summarize, trials
+from sweep.statistics import estimates, summarize, trials
 from tests.sweep.statistics.synthetic import CELL, FAILED, OK, SINGULAR, dataset
 
 
@@ -91,3 +91,12 @@ def test_memory_does_not_grow_with_the_dataset(monkeypatch):
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         summarize(dataset(2, worst_case_error=1.0), *arguments)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.5, 0.9])
+@pytest.mark.parametrize("level", [1e-9, 0.025, 0.3])
+def test_the_quantiles_behind_the_intervals_are_those_of_scipy(level, share):
+    counts = np.array([*range(1, 200), 10**4, 10**8])
+    found = estimates._binomial_quantile(level, counts, share)
+    assert np.array_equal(found, stats.binom.ppf(level, counts, share))
+    assert estimates.student_reach(counts, level) == pytest.approx(stats.t.isf(level / 2, counts))
