@@ -50,6 +50,10 @@ Target = Annotated[
 ]
 
 
+# An option takes one word, so the further ones of `--select d=2 n=100` arrive as arguments.
+MoreLabels = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="AXIS=VALUE")]
+
+
 def beside_store(store: str, suffix: str) -> Path:
     """The default name of a file that is made from a store; for a URL, in the working folder."""
     beside = Path(Path(store).name) if "://" in store else Path(store).expanduser().resolve()

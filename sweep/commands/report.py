@@ -5,11 +5,25 @@ from typing import Annotated
 
 import typer
 
-from sweep.commands._options import Above, OnlyEvent, StoreArgument, Target, beside_store
+from sweep.commands._options import (
+    Above,
+    MoreLabels,
+    OnlyEvent,
+    StoreArgument,
+    Target,
+    beside_store,
+)
 
 
 def command(
     store: StoreArgument,
+    more: MoreLabels = None,
+    select: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="AXIS=VALUE ...", help="Report only on these labels, as in d=2 m_rule=n/8."
+        ),
+    ] = None,
     output: Annotated[
         Path | None,
         typer.Option(help="The file to write.", show_default="the store's name with .html"),
@@ -38,5 +52,6 @@ def command(
         target=target or (),
         bound=bound or None,
         figures=figures,
+        select=(select or []) + (more or []),
     )
     typer.echo(f"Wrote {output}" + (f", and its figures into {figures}" if figures else ""))

@@ -5,13 +5,12 @@ from typing import Annotated
 
 import typer
 
-from sweep.commands._options import StoreArgument, beside_store
+from sweep.commands._options import MoreLabels, StoreArgument, beside_store
 
 
 def command(
     store: StoreArgument,
-    # An option takes one word, so the further ones of `--select d=2 n=100` arrive here.
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="AXIS=VALUE")] = None,
+    more: MoreLabels = None,
     select: Annotated[
         list[str] | None,
         typer.Option(

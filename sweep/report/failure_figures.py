@@ -1,7 +1,9 @@
 """A failure probability against the number of nodes, and against the oversampling."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -34,6 +36,7 @@ def failure_curves(
     hue: str = "m_rule",
     *,
     above: float | None = None,
+    target: float | Sequence[float] = (),
 ) -> Axes:
     """Draw a failure probability against n, with its 95 % interval.
 
@@ -53,6 +56,8 @@ def failure_curves(
         The axis that gets one curve for each value.
     above : float, optional
         Moves the event's threshold, as in `sweep.failure_probability`.
+    target : float or sequence of float
+        Probabilities that get a horizontal line.
 
     Returns
     -------
@@ -80,6 +85,7 @@ def failure_curves(
         name = "δ" if rule.deltas == 1 else f"{rule.deltas}δ"
         ax.axhline(allowed, color=GREY, linestyle="--", lw=1, label=f"{name} = {allowed:g}")
         include(ax, y=[allowed])
+    _draw_targets(ax, _checked(target) if drawn else [])
     return finish(ax, "n", probability_label(rule), drawn, cells.n.values)
 
 
@@ -90,7 +96,7 @@ def failure_against_oversampling(
     hue: str = "nodes",
     *,
     above: float | None = None,
-    target: float = 1e-3,
+    target: float | Sequence[float] = 1e-3,
 ) -> Axes:
     """Draw a failure probability against the oversampling n/m, over the values of `m_rule`.
 
@@ -110,8 +116,8 @@ def failure_against_oversampling(
         The axis that gets one curve for each value.
     above : float, optional
         Moves the event's threshold, as in `sweep.failure_probability`.
-    target : float
-        The probability to reach, between 0 and 1.
+    target : float or sequence of float
+        The probabilities to reach, between 0 and 1.
 
     Returns
     -------
@@ -132,22 +138,37 @@ def failure_against_oversampling(
     'oversampling n/m'
     """
     rule = named_event(event, above)
-    check_target(target)
+    targets = _checked(target)
     cells = failure_cells(ds, rule, ("m_rule", hue))
     ax = new_or(ax)
     if drawn := _draw_probabilities(ax, cells.assign(x=cells.n_nodes / cells.m), hue, shift=0):
-        ax.axhline(target, color=GREY, linestyle="--", lw=1, label=f"target {target:g}")
-        include(ax, y=[target])
-        found = crossings(cells, cells, target, miss_probability(ds.attrs, CONFIDENCE))
-        for part, _, style in series(found, hue):
-            if math.isfinite(part.estimate) and math.isfinite(part.high):
-                ends = part.low.item(), part.high.item()
-                ax.hlines(target, *ends, color=style["color"], alpha=0.4, linewidth=6)
-                label = once(ax, "n/m at the target, with its interval")
-                ax.plot(
-                    part.estimate.item(), target, "D", color=style["color"], mec="k", label=label
-                )
+        _draw_targets(ax, targets)
+        for level in targets:
+            found = crossings(cells, cells, level, miss_probability(ds.attrs, CONFIDENCE))
+            _draw_crossings(ax, found, hue, level)
     return finish(ax, "oversampling n/m", probability_label(rule), drawn)
+
+
+def _checked(target: float | Sequence[float]) -> list[float]:
+    targets = np.ravel(target).tolist()
+    for level in targets:
+        check_target(level)
+    return targets
+
+
+def _draw_targets(ax: Axes, targets: Sequence[float]) -> None:
+    for level in targets:
+        ax.axhline(level, color="black", linestyle="-.", lw=0.8, label=f"target {level:g}")
+        include(ax, y=[level])
+
+
+def _draw_crossings(ax: Axes, found: xr.Dataset, hue: str, target: float) -> None:
+    for part, _, style in series(found, hue):
+        if math.isfinite(part.estimate) and math.isfinite(part.high):
+            ends, colour = (part.low.item(), part.high.item()), style["color"]
+            ax.hlines(target, *ends, color=colour, alpha=0.4, linewidth=6)
+            label = once(ax, "n/m at the target, with its interval")
+            ax.plot(part.estimate.item(), target, "D", color=colour, mec="k", label=label)
 
 
 def failure_cells(ds: xr.Dataset, event: Event, free: tuple[str, ...]) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""The findings that a report opens with: a few sentences, one table, and every caveat."""
+"""The first sections of a report: its findings, then more sentences, a table and every caveat."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 import xarray as xr
 
-from sweep.report.caveats import caveats
+from sweep.report.headlines import Headline
 from sweep.report.markup import bullets, element, table
-from sweep.results.messages import Message
+from sweep.report.pictures import Pictures
 from sweep.schema.axes import names_indices
 from sweep.schema.events import Event
 from sweep.statistics.brackets import STANDARD_ERRORS
@@ -16,18 +16,19 @@ from sweep.statistics.comparison import BASELINES, ERROR_NAMES, FLOORS, Ranking,
 from sweep.statistics.conclusions import Conclusions
 from sweep.statistics.findings import LABELS, cell_rows
 from sweep.statistics.phrases import (
-    cell_text,
     listed,
     median_text,
     probability_name,
     probability_text,
 )
 from sweep.statistics.sampling_numbers import OPTIMAL
-from sweep.text import label_text
+from sweep.text import counted, label_text
 
 _TERMS = (
-    "The fit uses m basis functions on n nodes. σ is the least worst-case L2 error that m linear "
-    "measurements of any kind allow. H is the Gram matrix of the basis functions at the nodes, and "
+    "The fit uses m basis functions on n nodes, and the m rule gives m from n. A cell is one "
+    "choice of all settings but the seed, and a trial is one seed of a cell. σ is the least "
+    "worst-case L2 error that m linear measurements of any kind allow. H is the Gram matrix of the "
+    "basis functions at the nodes, and "
     "a trial is unstable if ‖H − I‖ > 1/2. It is singular if its nodes do not determine the fit. "
     "Errors are medians over seeds, in which a singular trial counts as infinite. Square brackets "
     "hold 95 % confidence intervals, and cells are tied if these overlap. 'a to b' is a value that "
@@ -38,26 +39,37 @@ _TERMS = (
 Probabilities = Mapping[Event, xr.Dataset]
 
 
-def findings_section(
+def findings_section(found: Sequence[Headline], pictures: Pictures, caveats: int) -> str:
+    if not found:
+        return element("p", "This store holds no measured trial yet.")
+    items = "".join(
+        f"<li>{element('p', each.sentence)}{pictures.show_plot(each.plot, number)}</li>"
+        for number, each in enumerate(found, start=1)
+    )
+    note = "Rings mark the values that a sentence quotes. The next section defines the terms"
+    note += f", and lists {counted(caveats, 'caveat')}." if caveats else "."
+    return f'<ol class="findings">{items}</ol>{element("p", note)}'
+
+
+def details_section(
     ds: xr.Dataset,
     conclusions: Conclusions,
-    probabilities: Probabilities,
-    messages: Sequence[Message],
+    caveats: Sequence[str],
     targets: Sequence[float],
+    asked: bool,
 ) -> str:
     errors, sampling = conclusions.on_errors(), conclusions.on_sampling_numbers()
     sentences = sampling + errors if conclusions.main_error == OPTIMAL else errors + sampling
-    sentences += conclusions.on_oversampling(targets, probabilities) + conclusions.on_failures()
-    html = bullets(sentences or ["This store holds no measured trial yet."])
-    # The theorems' thresholds for errors are hardly ever reached; a sentence says how often.
-    events = {e: p for e, p in probabilities.items() if e.above or not e.is_about_error}
+    sentences += conclusions.on_oversampling(targets, conclusions.own_events)
+    sentences += (conclusions.on_missed(targets) if asked else []) + conclusions.on_failures()
+    html = bullets(sentences)
+    events = {event: conclusions.probabilities[event] for event in conclusions.own_events}
     if conclusions.main_error:
         html += element("h3", f"The least {ERROR_NAMES[conclusions.main_error]} at each d, s and n")
         html += _table(list(_best_cells(conclusions, events)))
     elif rows := list(_all_cells(ds, events)):
         html += element("h3", "The failure probability of each cell") + _table(rows)
-    found = caveats(ds, messages, probabilities)
-    html += element("h3", "Caveats") + (bullets(found) if found else element("p", "None."))
+    html += element("h3", "Caveats") + (bullets(caveats) if caveats else element("p", "None."))
     return html + element("h3", "Terms") + element("p", _TERMS)
 
 
@@ -135,7 +147,8 @@ def _remarks(ranking: Ranking) -> Iterator[str]:
     uneven = [f"{_range(counts)} nodes"] * (counts != [ranking.place["n"]])
     if uneven := uneven + [f"m = {_range(sizes)}"] * (len(sizes) > 1):
         yield f"{'compared ' * (len(types) > 1)}at {listed(uneven)}"
-    yield from (cell_text(row) for row in ranking.rows if row["singular"])
+    if singular := sum(bool(row["singular"]) for row in ranking.rows):
+        yield f"singular trials in {singular} of {counted(len(ranking.rows), 'cell')}"
     if ranking.absent:
         yield f"no result for {listed(list(map(label_text, ranking.absent)))}"
     if any(row.get("unreliable") for row in ranking.rows):

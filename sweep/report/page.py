@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePath
 from typing import Any
@@ -11,14 +12,17 @@ import xarray as xr
 
 from sweep.errors import InputError
 from sweep.files import check_output, replacing
-from sweep.report.caveats import status_counts, worst_cell
+from sweep.report.caveats import caveats, status_counts, worst_cell
+from sweep.report.headlines import headlines
 from sweep.report.markup import document, element, table
-from sweep.report.opening import findings_section, methods_tables
+from sweep.report.opening import details_section, findings_section, methods_tables
 from sweep.report.panels import error_galleries, failure_galleries
 from sweep.report.pictures import Pictures
 from sweep.report.sampling_figure import stored_space
+from sweep.results.measured import measured_facts
 from sweep.results.messages import Message, messages
 from sweep.results.reading import read_dataset
+from sweep.results.selection import selected_labels
 from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import Event
 from sweep.schema.spaces import SPACE_KEYS
@@ -26,12 +30,14 @@ from sweep.schema.variables import Status
 from sweep.spec.writing import spec_toml
 from sweep.statistics.comparison import with_sizes
 from sweep.statistics.conclusions import CONFIDENCE, Conclusions
+from sweep.statistics.coverage import coverage_sentence, is_against_bound, is_covered
 from sweep.statistics.failures import clopper_pearson, count_by_cause
 from sweep.statistics.findings import (
     LABELS,
     TARGETS,
     Finding,
     asked_for,
+    cell_rows,
     events_to_show,
     failure_findings,
     oversampling_findings,
@@ -64,13 +70,15 @@ _NOTES = {
     "beside the cubature rule that comes with them. A ratio above 1 means that least squares is "
     "worse.",
     "Failure probabilities": "A singular trial counts as a failure, and is marked. Intervals are "
-    "at 95 %. The theorems allow the probability under 'theory' where their assumptions apply; "
-    "'concentration' is their bound at the cell's own m.",
+    "at 95 %. An error is held against its bound only in the cells that the theorem covers, unless "
+    "--bound asks for all. The theorems allow the probability under 'theory' where their "
+    "assumptions apply; 'concentration' is their bound at the cell's own m.",
     "Error distributions": "At the largest n with several trials. The band around a tail is its "
     "95 % interval; a single mark is a single trial.",
     "Convergence rates": "Fitted to the geometric mean over the trials that are not singular, "
     "on all n that are not unresolved, with 95 % intervals.",
-    "Against the theorems": "Estimates with 95 % intervals, beside the theorem's value.",
+    "Against the theorems": "Estimates with 95 % intervals, beside the theorem's value. That value "
+    "is promised only in the rows in which theory_applies.",
 }
 
 
@@ -81,9 +89,10 @@ def write_report(
     *,
     above: float | Sequence[float] = (),
     event: str | None = None,
-    target: float | Sequence[float] = TARGETS,
+    target: float | Sequence[float] = (),
     bound: bool | None = None,
     figures: str | os.PathLike[str] | None = None,
+    select: Mapping[str, Any] | Sequence[str] = (),
 ) -> None:
     """Write the findings, figures and tables of a store as one HTML file that works offline.
 
@@ -100,11 +109,14 @@ def write_report(
     event : str, optional
         The one event whose probability is shown; by default all that the store can judge.
     target : float or sequence of float
-        Probabilities for which the oversampling n/m is shown, if the store has several `m_rule`.
+        Failure probabilities to reach. Each gets a line, and a finding on whether it is reached.
+        By default the report says only where a probability crosses 0.01 or 0.001.
     bound : bool, optional
         Where the theorems' bounds are drawn, as in `error_curves`.
     figures : path, optional
         A folder, made if need be, into which each figure is also written as a PDF.
+    select : dict or sequence of str, optional
+        Report only on one label of some axes: `{"m_rule": "n/8"}`, or `["m_rule=n/8"]`.
 
     Raises
     ------
@@ -122,18 +134,24 @@ def write_report(
     """
     if panels < 1:
         raise InputError(f"panels must be at least 1; got {panels}")
-    targets = np.ravel(target).tolist() or TARGETS
+    targets = np.ravel(target).tolist()
     for probability in targets:
         check_target(probability)
     check_output(file := Path(output).expanduser())
-    ds = asked_for(read_dataset(store))
+    ds = read_dataset(store)
+    if isinstance(select, Mapping):
+        select = [f"{axis}={label}" for axis, label in select.items()]
+    labels = selected_labels(ds, [select] if isinstance(select, str) else select)
+    found = messages(store, {axis: ds.indexes[axis].get_loc(v) for axis, v in labels.items()})
+    ds = ds.sel({axis: [label] for axis, label in labels.items()})
+    measured, ds = measured_facts(ds), asked_for(ds)
     ds = with_sigma_n(ds, partial(stored_space, ds, Path(store).expanduser().parent))
     events = events_to_show(ds, np.ravel(above).tolist(), event)
-    found = messages(store)
-    sections = _results(ds, found, events, targets, bound, Pictures(ds, panels, figures))
+    overview = _overview(ds, found, measured)
+    sections = _results(ds, found, events, targets, bound, Pictures(ds, panels, figures), overview)
     sections["Trials without a result"] = _without_result(ds, found)
     sections["Specs and versions"] = _provenance(ds.attrs)
-    page = document(PurePath(store).name, sections)
+    page = document(", ".join(filter(None, [PurePath(store).name, place_text(labels)])), sections)
     with replacing(file) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
@@ -145,23 +163,35 @@ def _results(
     targets: Sequence[float],
     bound: bool | None,
     pictures: Pictures,
+    overview: str,
 ) -> dict[str, str]:
-    alpha = miss_probability(ds.attrs, CONFIDENCE)
-    probabilities = {e: clopper_pearson(count_by_cause(ds, e), alpha) for e in events}
+    asked, targets = bool(targets), targets or TARGETS
+    alpha, covered = miss_probability(ds.attrs, CONFIDENCE), is_covered(ds)
+    probabilities, failures = {}, []
+    for event in events:
+        counts, found_rows = count_by_cause(ds, event), failure_findings(ds, CONFIDENCE, [event])
+        if is_against_bound(event) and not bound:
+            counts = counts.where(covered, 0)
+            found_rows = [replace(f, rows=f.rows[f.rows["theory_applies"]]) for f in found_rows]
+        probabilities[event] = clopper_pearson(counts, alpha)
+        failures += [finding for finding in found_rows if len(finding.rows)]
     conclusions = Conclusions(ds, probabilities, CONFIDENCE)
-    galleries = list(error_galleries(ds, bound))
+    galleries = list(error_galleries(ds, conclusions, bound))
     for event, cells in probabilities.items():
-        galleries += failure_galleries(with_sizes(cells, ds), event, targets)
+        galleries += failure_galleries(with_sizes(cells, ds), event, targets, asked)
+    theorems = _tables(theory_findings(ds, CONFIDENCE))
     tables = {
         "Other methods": methods_tables(ds, conclusions),
         "Failure probabilities": _tables(oversampling_findings(ds, CONFIDENCE, events, targets))
-        + _tables(failure_findings(ds, CONFIDENCE, events)),
+        + _tables(failures),
         "Convergence rates": _tables(rate_findings(ds, CONFIDENCE)),
-        "Against the theorems": _tables(theory_findings(ds, CONFIDENCE)),
+        "Against the theorems": theorems and element("p", coverage_sentence(ds)) + theorems,
     }
+    limits, first = caveats(ds, found, probabilities), headlines(ds, conclusions, targets, asked)
     sections = {
-        "Findings": findings_section(ds, conclusions, probabilities, found, targets),
-        "Overview": _overview(ds, found),
+        "Findings": findings_section(first, pictures, len(limits)),
+        "In detail": details_section(ds, conclusions, limits, targets, asked),
+        "Overview": overview,
     }
     for name, note in _NOTES.items():
         html = "".join(pictures.show(gallery) for gallery in galleries if gallery.section == name)
@@ -170,7 +200,7 @@ def _results(
     return sections
 
 
-def _overview(ds: xr.Dataset, found: Sequence[Message]) -> str:
+def _overview(ds: xr.Dataset, found: Sequence[Message], measured: Mapping[str, str]) -> str:
     cells = status_counts(ds)
     counts = {status.name.lower(): int(cells[status.name.lower()].sum()) for status in Status}
     counts["skipped"] -= sum(message.trials for message in found if not message.asked_for)
@@ -186,6 +216,7 @@ def _overview(ds: xr.Dataset, found: Sequence[Message]) -> str:
     ]
     rows.append(("seeds", f"{ds.sizes['seed']:,}"))
     rows.append(("trials", ", ".join(f"{k:,} {name}" for name, k in counts.items() if k > 0)))
+    rows += [(heading[0].lower() + heading[1:], text) for heading, text in measured.items()]
     return table(["setting", "value"], rows)
 
 
@@ -214,7 +245,20 @@ def _without_result(ds: xr.Dataset, found: Sequence[Message]) -> str:
     ]
     if not rows:
         return element("p", "None: no trial is singular, failed, skipped or pending.")
-    return table(["status", "trials", "reason", "for example"], rows)
+    return table(["status", "trials", "reason", "for example"], rows) + _singular_cells(ds, counts)
+
+
+def _singular_cells(ds: xr.Dataset, counts: xr.Dataset) -> str:
+    """The one place that lists them all."""
+    cells = cell_rows(with_sizes(counts[["singular", "ok"]], ds).rename(singular="trials"))
+    if not len(cells):
+        return ""
+    axes = [axis for axis in LABELS if axis in cells and ds.sizes[axis] > 1]
+    rows = [
+        [*(label_text(row[axis]) for axis in axes), f"{row['m']:.0f}", row["trials"], row["ok"]]
+        for row in cells.to_dict("records")
+    ]
+    return element("h3", "Cells with singular trials") + table([*axes, "m", "singular", "ok"], rows)
 
 
 def _provenance(attrs: Mapping[str, Any]) -> str:

@@ -16,6 +16,7 @@ from sweep.errors import InputError
 from sweep.files import replacing
 from sweep.report.markup import element, image
 from sweep.report.panels import Gallery, Labels
+from sweep.report.plot import Plot, figure_of
 from sweep.report.rows import panel_row
 from sweep.statistics.phrases import place_text
 
@@ -64,18 +65,32 @@ class Pictures:
         html = element("h3", gallery.title) + (element("p", " ".join(notes)) if notes else "")
         return html + "".join(self._row(gallery, row) for row in rows)
 
-    def _row(self, gallery: Gallery, panels: list[Labels]) -> str:
+    def show_plot(self, plot: Plot, number: int) -> str:
+        """The markup of the figure of a finding."""
         with paper_style():
-            figure = panel_row(gallery.draw, self._ds, panels, **gallery.options)
-            html = image(figure, f"{gallery.title}: {'; '.join(map(place_text, panels))}")
-            if self._folder:
-                html += element("p", self._save(figure, gallery, self._folder))
-        return html
+            figure = figure_of(plot)
+            description = f"{plot.ylabel}: {'; '.join(curve.label for curve in plot.curves)}"
+            return self._image(figure, description, plot.caption, f"finding-{number}")
 
-    def _save(self, figure: Figure, gallery: Gallery, folder: Path) -> str:
-        """Under the names of the figure function and of what it shows. Returns the file's name."""
+    def _row(self, gallery: Gallery, panels: list[Labels]) -> str:
+        draw, caption = gallery.draw, ""
+        if rules := gallery.rules:
+            draw = rules.drawing(draw, gallery.along)
+            caption = rules.caption(self._ds, panels, gallery.along)
         parts = (gallery.options.get(key) for key in ("variable", "event", "above"))
         stem = "-".join(str(part) for part in (gallery.draw.__name__, *parts) if part)
+        with paper_style():
+            figure = panel_row(draw, self._ds, panels, **gallery.options)
+            description = f"{gallery.title}: {'; '.join(map(place_text, panels))}"
+            return self._image(figure, description, caption, stem)
+
+    def _image(self, figure: Figure, description: str, caption: str, stem: str) -> str:
+        if self._folder:
+            caption = f"{caption} File: {self._save(figure, stem, self._folder)}".strip()
+        return image(figure, description, caption)
+
+    def _save(self, figure: Figure, stem: str, folder: Path) -> str:
+        """Returns the file's name."""
         name, count = f"{stem}.pdf", 1
         while name in self._names:
             count += 1

@@ -37,18 +37,28 @@ def status_counts(store: Store) -> dict[Status, int]:
     return {status: int(counts[status]) for status in Status}
 
 
-def messages(store: str | PathLike[str] | Store) -> list[Message]:
-    """Failed, then skipped trials, grouped by message, the commonest first."""
+def messages(
+    store: str | PathLike[str] | Store, only: Mapping[str, int] | None = None
+) -> list[Message]:
+    """Failed, then skipped trials, grouped by message, the commonest first.
+
+    `only` keeps to one position on some axes.
+    """
     with store_errors_as_input():
-        return _grouped(open_store(store))
+        return _grouped(open_store(store), only or {})
 
 
-def _grouped(store: Store) -> list[Message]:
+def _grouped(store: Store, only: Mapping[str, int]) -> list[Message]:
     counts: dict[tuple[Status, int], int] = {}
     examples: dict[tuple[Status, int], list[int]] = {}
+    dims = store.generations["status"].dims
     for region, block in store.blocks("status"):
+        chosen = np.True_
+        grids: tuple[np.ndarray, ...] = np.indices(block.shape, sparse=True)
+        for dim, part, grid in zip(dims, region, grids, strict=True):
+            chosen = chosen & (part.start + grid == only[dim]) if dim in only else chosen
         for status in (Status.FAILED, Status.SKIPPED):
-            places = np.flatnonzero(block == status)
+            places = np.flatnonzero((block == status) & chosen)
             if not len(places):
                 continue
             reasons = store.region(REASON.name, region).ravel()[places]

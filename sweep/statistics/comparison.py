@@ -158,10 +158,15 @@ def rankings(rows: pd.DataFrame, node_types: Sequence[str]) -> list[Ranking]:
     return found
 
 
+def by_relevance(found: Sequence[Ranking]) -> list[Ranking]:
+    """The largest n at which there is something to compare comes last."""
+    return sorted(found, key=lambda ranking: (len(ranking.rows) > 1, ranking.place["n"]))
+
+
 def at_largest_n(found: Sequence[Ranking]) -> list[Ranking]:
     """For each space, d, s and function, the largest n at which there is something to compare."""
     chosen: dict[tuple[Any, ...], Ranking] = {}
-    for ranking in sorted(found, key=lambda ranking: (len(ranking.rows) > 1, ranking.place["n"])):
+    for ranking in by_relevance(found):
         chosen[tuple(label for axis, label in ranking.place.items() if axis != "n")] = ranking
     return [chosen[key] for key in sorted(chosen)]
 

@@ -24,9 +24,8 @@ from sweep.statistics.comparison import (
     rankings,
     with_sizes,
 )
-from sweep.statistics.deterministic import is_deterministic
+from sweep.statistics.coverage import coverage_sentence, is_against_bound, is_covered
 from sweep.statistics.findings import BEST_FIT, BEST_M, LABELS, cell_rows
-from sweep.statistics.oversampling import crossings
 from sweep.statistics.phrases import (
     cell_text,
     count_text,
@@ -38,11 +37,12 @@ from sweep.statistics.phrases import (
     probability_text,
 )
 from sweep.statistics.sampling_numbers import UPPER_BOUND_ONLY, sampling_sentences
-from sweep.statistics.trials import load
+from sweep.statistics.targets import Decline, declines, missed_sentences, target_sentence
 from sweep.text import counted, label_text
 
 CONFIDENCE = 0.95
 _MOST_SENTENCES = 4  # of one kind
+_MOST_CELLS = 2  # that a list of singular cells names
 _INTEGRATION = "worst_case_integration_error"
 _OWN_RULE = "The nodes' own rule has equal weights, unless the nodes or the integral are weighted."
 
@@ -53,8 +53,10 @@ class Conclusions:
     def __init__(
         self, ds: xr.Dataset, probabilities: Mapping[Event, xr.Dataset], confidence: float
     ) -> None:
-        self._ds, self._probabilities, self._confidence = ds, probabilities, confidence
+        self._ds, self.probabilities, self._confidence = ds, probabilities, confidence
         self._rows: dict[str, pd.DataFrame] = {}
+        self._ranked: dict[str, list[Ranking]] = {}
+        self._declines: dict[Event, list[Decline]] = {}
 
     def rows(self, variable: str) -> pd.DataFrame:
         """The `median_rows` of a variable."""
@@ -62,17 +64,32 @@ class Conclusions:
             self._rows[variable] = median_rows(self._ds, variable, self._confidence)
         return self._rows[variable]
 
+    def ranked(self, variable: str) -> list[Ranking]:
+        if variable not in self._ranked:
+            self._ranked[variable] = rankings(self.rows(variable), self._ds.nodes.values.tolist())
+        return self._ranked[variable]
+
+    def declines(self, event: Event) -> list[Decline]:
+        if event not in self._declines:
+            cells = with_sizes(self.probabilities[event], self._ds)
+            alpha = miss_probability(self._ds.attrs, self._confidence)
+            self._declines[event] = declines(cells, event, alpha)
+        return self._declines[event]
+
+    @property
+    def own_events(self) -> list[Event]:
+        """Those whose probability means something in every cell, covered by a theorem or not."""
+        return [event for event in self.probabilities if not is_against_bound(event)]
+
     @cached_property
     def main_error(self) -> str | None:
         """The error by which the cells are ranked. That of the best m is not of a cell's m."""
         names = (name for name in ERROR_NAMES if name in self._ds and name != BEST_FIT)
         return next((name for name in names if len(self.rows(name))), None)
 
-    @cached_property
+    @property
     def rankings(self) -> list[Ranking]:
-        if self.main_error is None:
-            return []
-        return rankings(self.rows(self.main_error), self._ds.nodes.values.tolist())
+        return self.ranked(self.main_error) if self.main_error else []
 
     def on_errors(self, only_comparisons: bool = False) -> list[str]:
         """The best cell at the largest n, and least squares beside the other methods."""
@@ -84,7 +101,7 @@ class Conclusions:
         if len(chosen) < len(self.rankings):
             sentences += _tally(self.rankings, name)
         if name != _INTEGRATION and _INTEGRATION in self._ds and self._ds.sizes["nodes"] > 1:
-            found = rankings(self.rows(_INTEGRATION), self._ds.nodes.values.tolist())
+            found = self.ranked(_INTEGRATION)
             texts = [_ranking_sentence(r, _INTEGRATION) for r in at_largest_n(found) if r.rivals]
             sentences += self._few(texts, "d and s")
         for variable, baselines in BASELINES.items():
@@ -98,33 +115,39 @@ class Conclusions:
         return self._few(sentences, "d and s") + [UPPER_BOUND_ONLY] * bool(sentences)
 
     def on_failures(self) -> list[str]:
-        """The range of each probability over the cells."""
-        proven = load(self._ds[["theory_applies"]]).theory_applies
-        found = (
-            (event, cell_rows(with_sizes(cells, self._ds).assign(proven=proven)))
-            for event, cells in self._probabilities.items()
-        )
-        return [_failure_sentence(event, rows) for event, rows in found if len(rows)]
+        """The range of each probability over the cells, and the trials above a proven bound."""
+        sentences, bounds = [], []
+        for event, cells in self.probabilities.items():
+            cells = with_sizes(cells, self._ds)
+            if is_against_bound(event):
+                rows = cell_rows(cells.assign(trials=cells.trials.where(is_covered(self._ds), 0)))
+                bounds += [_bound_sentence(event, rows)] if len(rows) else []
+            elif len(rows := cell_rows(cells)):
+                sentences.append(_failure_sentence(event, rows))
+        if self.main_error and any(map(is_against_bound, self.probabilities)):
+            sentences.append(" ".join([coverage_sentence(self._ds), *bounds]))
+        return sentences
 
     def on_oversampling(self, targets: Sequence[float], events: Iterable[Event]) -> list[str]:
         """Where a probability crosses a target within the sweep's values of m."""
-        if self._ds.sizes["m_rule"] < 2:
-            return []
-        alpha, sentences = miss_probability(self._ds.attrs, self._confidence), []
+        sentences = []
         for event in events:
-            cells = self._probabilities[event]
-            if event.is_about_error and event.above is None:
+            if self._ds.sizes["m_rule"] < 2 or is_against_bound(event):
                 continue
             for target in targets:
-                found = crossings(cells, self._ds, target, alpha)
-                rows = cell_rows(found.assign(exact=is_deterministic(cells)))
-                rows = rows[rows["estimate"].notna() & ~rows["exact"]]
-                # Cells that differ only in s often have the same matrices.
-                rows = rows.drop_duplicates([name for name in rows if name != "s"])
-                rows = rows.sort_values("n", ascending=False, kind="stable")
-                texts = [_crossing_sentence(event, target, row) for row in rows.to_dict("records")]
+                found = (d for d in self.declines(event) if not d.is_exact and d.crossing(target))
+                texts = [target_sentence(decline, target)[0] for decline in found]
                 sentences += self._few(texts, "d, n and node type")
         return sentences
+
+    def on_missed(self, targets: Sequence[float]) -> list[str]:
+        found = [self.declines(event) for event in self.own_events]
+        if all(decline.is_exact for some in found for decline in some):
+            return [
+                "No probability here can be held against the target. That takes random nodes, and "
+                "the quantity stability or a threshold for an error (--above)."
+            ]
+        return [text for some in found for text in missed_sentences(some, targets)]
 
     def _on_baselines(self, variable: str) -> list[str]:
         """At the largest n and the best m: for each node type, or for the best of many."""
@@ -179,7 +202,7 @@ def _ranking_sentence(ranking: Ranking, variable: str) -> str:
     best, name, at = ranking.best, ERROR_NAMES[variable], f"At {place_text(ranking.place)}"
     others = [*ranking.rivals, *ranking.other_sizes]
     if math.isinf(best["estimate"]):
-        cells = listed([cell_text(row) for row in ranking.rows])
+        cells = _some_cells(ranking.rows)
         if not all(map(is_singular, ranking.rows)):
             return f"{at}, the {name} is infinite in every cell: {cells}."
         return f"{at}, half or more of the trials are singular in every cell: {cells}."
@@ -205,12 +228,19 @@ def _remarks(ranking: Ranking) -> Iterator[str]:
         values = [f"{cell_text(row)} with {median_text(row, interval=False)}" for row in finite]
         yield f"Behind {'are' if len(values) > 1 else 'is'} {listed(values)}."
     named = [ranking.best, *finite, *filter(ranking.is_tied, ranking.rivals + ranking.other_sizes)]
-    if singular := [cell_text(row) for row in ranking.rows if row["singular"] and row not in named]:
-        yield f"Singular trials, which count as infinite errors, set back {listed(singular)}."
+    if singular := [row for row in ranking.rows if row["singular"] and row not in named]:
+        yield f"Singular trials, which count as infinite errors, set back {_some_cells(singular)}."
     if ranking.absent:
         yield f"There is no result for {listed(list(map(label_text, ranking.absent)))}."
     if any(row.get("unreliable") for row in ranking.rows):
         yield "These errors are estimates that are not reliable."
+
+
+def _some_cells(rows: Sequence[Row]) -> str:
+    if len(rows) <= _MOST_CELLS:
+        return listed([cell_text(row) for row in rows])
+    names = dict.fromkeys(label_text(row["nodes"]) for row in rows)
+    return f"{len(rows):,} cells of {listed(list(names))}"
 
 
 def _tally(found: Sequence[Ranking], variable: str) -> list[str]:
@@ -235,20 +265,22 @@ def _ratio_sentence(ratio: Row, method: str, value: Row) -> str:
     return f"It is {verdict} {other}: the ratio is {median_text(ratio, digits=3)}."
 
 
+def _bound_sentence(event: Event, rows: pd.DataFrame) -> str:
+    singular = int(rows["singular_failures"].sum())
+    text = (
+        f"There the {event.subject} is above the theorem's bound in "
+        f"{int(rows['failures'].sum()) - singular:,} of "
+        f"{counted(int(rows['trials'].sum()) - singular, 'trial')}"
+    )
+    if undecided := int(rows["undecided"].sum()):
+        text += f"; the brackets leave {undecided:,} undecided"
+    return text + (f", leaving out {counted(singular, 'singular trial')}." if singular else ".")
+
+
 def _failure_sentence(event: Event, rows: pd.DataFrame) -> str:
-    name, singular = probability_name(event), int(rows["singular_failures"].sum())
-    if not event.is_about_error and event.above is None:
+    name = probability_name(event)
+    if event.above is None:
         name += f", that is P({event.description}),"
-    if event.is_about_error and event.above is None:
-        exceeded = int(rows["failures"].sum()) - singular
-        text = f"The {event.subject} is above the theorem's bound in {exceeded:,} of "
-        text += counted(int(rows["trials"].sum()) - singular, "trial")
-        if exceeded:
-            proven = (rows["failures"] - rows["singular_failures"])[rows["proven"]].sum()
-            text += f" ({proven or 'none'} of them in a cell where it is proven)"
-        if undecided := int(rows["undecided"].sum()):
-            text += f"; the brackets leave {undecided:,} undecided"
-        return text + (f", leaving out {counted(singular, 'singular trial')}." if singular else ".")
 
     def at(row: Row) -> str:
         place = place_text(row, [axis for axis in LABELS if axis not in ("nodes", "m_rule")])
@@ -261,17 +293,3 @@ def _failure_sentence(event: Event, rows: pd.DataFrame) -> str:
     if probability_text(least) == probability_text(largest):
         return f"{name} is {probability_text(least)} in all {len(ordered):,} cells."
     return f"{name} ranges from {at(least)} to {at(largest)}."
-
-
-def _crossing_sentence(event: Event, target: float, row: Row) -> str:
-    subject = f"At {place_text(row, LABELS)}, {probability_name(event)}"
-    ratio = f"the oversampling n/m = {row['estimate']:.3g} [{row['low']:.3g}, {row['high']:.3g}]"
-    if math.isnan(row["m"]):
-        return (
-            f"{subject} may fall to {target:g} near {ratio}, but no cell is shown to meet that; "
-            "add seeds or a smaller m."
-        )
-    return (
-        f"{subject} falls to {target:g} at {ratio}; m = {row['m']:.0f} is the largest that is "
-        "shown to meet it."
-    )

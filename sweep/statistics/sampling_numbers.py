@@ -5,7 +5,7 @@ the upper end of any trial's `optimal_error`.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from decimal import ROUND_CEILING, Context
 from functools import cache
@@ -78,19 +78,24 @@ def over_sigma_n(ds: xr.Dataset) -> xr.Dataset:
     )
 
 
-def sampling_sentences(ds: xr.Dataset, confidence: float) -> list[str]:
-    """One finding for each space, d and s, from the best nodes at each n."""
+def best_at_each_n(ds: xr.Dataset) -> Iterator[tuple[Row, pd.DataFrame]]:
+    """For each space, d and s, the rows of `over_sigma_n` of the best node type at each n."""
     if SIGMA_N not in ds:
-        return []
+        return
     rows = cell_rows(over_sigma_n(ds))
     place = [axis for axis in ("space", "d", "s") if axis in rows]
     rows = rows.sort_values("best", kind="stable").drop_duplicates([*place, "n"])
     rows = rows.drop_duplicates([*place, "n_nodes"]).sort_index()
+    for labels, part in rows.groupby(place, sort=False):
+        yield dict(zip(place, labels, strict=True)), part
+
+
+def sampling_sentences(ds: xr.Dataset, confidence: float) -> list[str]:
     sentences = []
-    for _, part in rows.groupby(place, sort=False):
+    for place, part in best_at_each_n(ds):
         ends = part.iloc[sorted({0, len(part) - 1})].to_dict("records")
         sentences.append(
-            f"At {place_text(ends[0], place)}, the best nodes found have an optimal L2 error of at "
+            f"At {place_text(place)}, the best nodes found have an optimal L2 error of at "
             f"most {' and '.join(map(_ratio_text, ends))}.{_trend(part, confidence)}"
         )
     return sentences
@@ -101,11 +106,11 @@ def _ratio_text(row: Row) -> str:
     if is_wide(row["best_lower"], row["best"]):
         notes.append(f"its bracket reaches down to {row['best_lower']:.3g}")
     if row["trials"] > 1:
-        notes.append(f"the worst of its {row['trials']:,} seeds has {_rounded_up(row['worst'])}")
-    return f"{_rounded_up(row['best'])} σ(n+1) at n = {row['n_nodes']:.0f} ({'; '.join(notes)})"
+        notes.append(f"the worst of its {row['trials']:,} seeds has {rounded_up(row['worst'])}")
+    return f"{rounded_up(row['best'])} σ(n+1) at n = {row['n_nodes']:.0f} ({'; '.join(notes)})"
 
 
-def _rounded_up(value: float) -> str:
+def rounded_up(value: float) -> str:
     return f"{float(_ROUNDED_UP.create_decimal(value)):#.4g}".removesuffix(".")
 
 
@@ -119,7 +124,7 @@ def _trend(rows: pd.DataFrame, confidence: float) -> str:
     reach = stats.t.ppf((1 + confidence) / 2, len(rows) - 2) * np.nan_to_num(line.stderr)
     change, low, high = (f"{100 * (2 ** (line.slope + k * reach) - 1):+.1f}" for k in (0, -1, 1))
     return (
-        f" Over all {len(rows)} sizes this ratio lies between {_rounded_up(rows['best'].min())} "
-        f"and {_rounded_up(rows['best'].max())}, and changes by {change} % [{low}, {high}] with "
+        f" Over all {len(rows)} sizes this ratio lies between {rounded_up(rows['best'].min())} "
+        f"and {rounded_up(rows['best'].max())}, and changes by {change} % [{low}, {high}] with "
         "each doubling of n; that interval is from the scatter about a power law."
     )

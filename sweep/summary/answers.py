@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from solvers.spaces.space import Space
-from storage import Runs, open_dataset
+from storage import Runs
 from sweep.results.binding import Binding
 from sweep.results.measures import windows
 from sweep.schema.checkpoints import SeedTarget, miss_probability
@@ -45,14 +45,14 @@ _CUT_ORDER = ("n", "s", "d", "m_rule", "nodes", "space")
 Column = dict[tuple[object, ...], str]  # by the labels of a cell
 
 
-def answer_lines(binding: Binding, used: int, most_values: int) -> list[str]:
+def answer_lines(binding: Binding, stored: xr.Dataset, used: int, most_values: int) -> list[str]:
     """For the spec's cells and its first `used` seeds, which hold all its finished trials.
 
     Probabilities count every seed, a window at a time. Medians rest on the first seeds, about
     `most_values` of them in all cells together.
     """
     plan, seeds = binding.plan, binding.seeds.part(0, used)
-    target, ds = plan.spec.seeds.target, _own_cells(binding)
+    target, ds = plan.spec.seeds.target, _own_cells(binding, stored)
     confidence = target.confidence if target else CONFIDENCE
     alpha = miss_probability(ds.attrs, confidence)
     events = [EVENTS["unstable"]] if "stability" in plan.quantities else []
@@ -101,12 +101,10 @@ def answer_lines(binding: Binding, used: int, most_values: int) -> list[str]:
     return lines + [line for sentence in sentences for line in ("", *_wrapped(sentence))]
 
 
-def _own_cells(binding: Binding) -> xr.Dataset:
-    """The spec's part of the store, read lazily, without the quantities that it does not name."""
-    plan, store = binding.plan, binding.ledger.store
-    store.flush()
+def _own_cells(binding: Binding, ds: xr.Dataset) -> xr.Dataset:
+    """The spec's part of the store's dataset, without the quantities that it does not name."""
+    plan = binding.plan
     places = zip(*map(binding.index, plan.cells), strict=True)
-    ds = open_dataset(store, dask=False)
     ds = ds.isel(dict(zip(binding.axes, map(np.unique, places), strict=True)))
     if plan.functions:
         ds = ds.sel(function=list(plan.functions))

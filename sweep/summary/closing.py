@@ -10,8 +10,10 @@ from itertools import product
 import numpy as np
 
 from solvers.functions.user import unreliable_because
+from storage import open_dataset
 from sweep.plan import PlannedCell
 from sweep.results.binding import Binding
+from sweep.results.measured import measured_lines
 from sweep.results.measures import Measure, windows
 from sweep.results.messages import counts_line, message_lines
 from sweep.schema.variables import BRACKETS, Status
@@ -42,7 +44,9 @@ def summarize_run(binding: Binding, with_results: bool = True) -> Summary:
         lines.append("Failed trials are run again only with --retry-failed.")
     lines += caveats
     if with_results and used:
-        lines += ["", *answer_lines(binding, used, _TABLE_SEEDS)]
+        store.flush()
+        ds = open_dataset(store, dask=False)
+        lines += ["", *answer_lines(binding, ds, used, _TABLE_SEEDS), "", *measured_lines(ds)]
     name = store.location.name
     lines += [
         "",

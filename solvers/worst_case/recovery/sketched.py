@@ -116,7 +116,7 @@ class SketchedSearch:
     def _room(self, worst: Overlaps) -> Room | None:
         """The mean of -A(mu), somewhat below the mu that is expected to be certified."""
         near, last = self.near, self._powers[-1]
-        forms = [np.vdot(worst.vector, image).real for image in self._guesses(worst)]
+        forms = [float(np.vdot(worst.vector, image).real) for image in self._guesses(worst)]
         below = _terms(forms)
         above = [*below[:-1], FarTerm(np.array(forms[-1]), last, near.far_max)]
         root, target = near.root(worst, above), near.root(worst, below) * (1 + self._tolerance) ** 2

@@ -57,6 +57,7 @@ def test_every_part_is_there_and_nothing_is_fetched(page):
     html = page.read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", html) == [
         "Findings",
+        "In detail",
         "Overview",
         "Error curves",
         "Distance from σ",
@@ -69,7 +70,7 @@ def test_every_part_is_there_and_nothing_is_fetched(page):
         "Trials without a result",
         "Specs and versions",
     ]
-    for text in ("2 trials are pending", "Phase diagram", "1 of 2 panels", "d = 2 only", "numpy"):
+    for text in ("2 trials are pending", "Phase diagram", "d = 2 only", "numpy"):
         assert text in html
     assert "n = [20, 40, 80]" in html
     assert "integration" not in html
