@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from sweep.api import open, run
     from sweep.errors import InputError, RunError
     from sweep.rare import rare_failure_probability
+    from sweep.sample_size.api import required_sample_size
     from sweep.statistics.failures import failure_probability
 
 # Resolved on first use, so that `sweep --help` does not wait for Dask and xarray.
@@ -19,6 +20,7 @@ _HOMES = {
     "open": "sweep.api",
     "failure_probability": "sweep.statistics.failures",
     "rare_failure_probability": "sweep.rare",
+    "required_sample_size": "sweep.sample_size.api",
     "InputError": "sweep.errors",
     "RunError": "sweep.errors",
 }
@@ -29,6 +31,7 @@ __all__ = [
     "failure_probability",
     "open",
     "rare_failure_probability",
+    "required_sample_size",
     "run",
 ]
 

@@ -157,6 +157,26 @@ def _by_general(space: Space, nodes: str, error: float, delta: float) -> Require
     return best
 
 
+def nodes_for(space: Space, m: int, delta: float, nodes: str) -> Requirement:
+    """The least n at which the theorems cover m functions. H is then unstable with a probability of
+    at most delta. `bound` is infinite where they give none. Raises ValueError or NotApplicable.
+    """
+    if not (node_type := NODE_TYPES.look_up(nodes)).independent:
+        raise NotApplicable(f"the theorems are for independent nodes, which {nodes} nodes are not")
+    if m > _reach(space):
+        raise NotApplicable(f"for d = {space.d} it is evaluated up to m = {_reach(space):,}")
+    check_trace(space)
+    node_type.count(space, 2)  # raises if there are no such nodes for this basis
+    guarantee = node_type.guarantee(space, m := space.usable_size(m))
+    if math.isinf(guarantee.load):
+        raise NotApplicable(
+            f"the basis is unbounded on {nodes} nodes; importance nodes have a bound"
+        )
+    n = _stable_n(guarantee.load, delta)
+    node_type.check(space, m, n)
+    return Requirement(m, n, bounds.worst_case_bound(space.sigma(m), guarantee, n, delta), delta)
+
+
 def _reach(space: Space) -> int:
     """The largest index set that is worth the wait."""
     return _MAX_RANKS // space.d

@@ -1,5 +1,6 @@
 """sweep bound --d 16 --s 5 --norm sharp --error 0.1"""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,10 +16,16 @@ if TYPE_CHECKING:
 
 
 def command(
-    d: Annotated[str, typer.Option("--d", "-d", help="Dimensions: 16, or 2,4,8, or 1-10.")],
+    d: Annotated[
+        str | None, typer.Option("--d", "-d", help="Dimensions: 16, or 2,4,8, or 1-10.")
+    ] = None,
     s: Annotated[float, typer.Option("--s", "-s", help="Smoothness.")] = 1.0,
     error: Annotated[float | None, typer.Option(help="The worst-case L2 error to reach.")] = None,
-    probability: Annotated[float, typer.Option(help="With which to reach it.")] = 0.99,
+    m: Annotated[
+        list[int] | None,
+        typer.Option("--m", "-m", help="Show the n for this many functions; may be repeated."),
+    ] = None,
+    probability: Annotated[float, typer.Option(help="The probability of success.")] = 0.99,
     sigma: Annotated[
         list[int] | None,
         typer.Option(metavar="J", help="Show the J-th singular number; may be repeated."),
@@ -40,18 +47,21 @@ def command(
         str | None, typer.Option(metavar="FILE", help="The cloud on which a kernel lives.")
     ] = None,
 ) -> None:
-    """Compute the m and n that guarantee an error, and bounds on the singular numbers."""
+    """Compute the n that the theorems ask for, given m or an error; and singular numbers."""
     from solvers.spaces.space import Space
     from sweep.inputs.spaces import load_points
 
-    if error is None and not sigma:
+    if error is None and not (sigma or m):
         raise InputError(
-            "give --error (such as --error 0.1), --sigma (such as --sigma 100) or both"
+            "give --error (such as --error 0.1), --m (such as --m 20) or --sigma (such as "
+            "--sigma 100)"
         )
+    if d is None and (error is not None or sigma):
+        raise InputError("give the dimension, such as --d 2")
     try:
         factors, weights = _numbers(anisotropy), _numbers(gamma)
         product = weights[0] if isinstance(weights, list) and len(weights) == 1 else weights
-        dimensions = _dimensions(d)
+        dimensions = _dimensions("1" if d is None else d)
         cloud = None if points is None else load_points(points, Path.cwd(), dimensions)[0]
         options = basis, norm, factors, order, product, length, cloud
         spaces = [Space(each, s, *options) for each in dimensions]
@@ -59,6 +69,8 @@ def command(
         with saying_if_slow("Still computing: a large cloud or a small error takes a while."):
             if error is not None:
                 sections.append(_requirements(spaces, error, probability, nodes.lower()))
+            if m:
+                sections.append(_nodes_for(spaces, m, probability, nodes.lower()))
             if sigma:
                 sections.append(_singular_numbers(spaces, sigma))
     except ValueError as problem:
@@ -142,6 +154,35 @@ def _requirements(spaces: list["Space"], error: float, probability: float, nodes
         f"(delta = {(1 - probability) / 3:.6g}), on {nodes} nodes:",
         "m counts basis functions (the paper's m is one more) and n nodes. The complexity is the\n"
         "fewest linear functionals with which any method reaches the error.",
+    )
+
+
+def _nodes_for(spaces: list["Space"], sizes: list[int], probability: float, nodes: str) -> str:
+    from solvers.theory.requirements import nodes_for
+
+    if min(sizes) < 1 or not 0 < probability < 1:
+        raise ValueError("--m must be at least 1, and --probability between 0 and 1, such as 0.999")
+    table, rest = _Table("d", "m", "stable n", "bounded n", "error bound"), 1 - probability
+
+    def row(space: "Space", m: int) -> list[str]:
+        def compute() -> list[str]:
+            stable, bounded = (nodes_for(space, m, delta, nodes) for delta in (rest, rest / 3))
+            error = [f"{bounded.n:,}", f"{bounded.bound:.4g}"]
+            return [
+                f"{stable.m:,}",
+                f"{stable.n:,}",
+                *(error if bounded.bound < math.inf else "--"),
+            ]
+
+        found = table.entries(f"n for m = {m:,}", compute, width=4)
+        return [str(space.d), f"{m:,}" if found[0] == "-" else found[0], *found[1:]]
+
+    table.rows = [row(space, m) for space in spaces for m in sizes]
+    return table.text(
+        f"The {nodes} nodes that the theorems ask for, with probability {probability:.12g}:",
+        f"From the stable n on, P(‖H − I‖ > 1/2) is at most {rest:.6g}. At the bounded n, so is\n"
+        "the probability of a worst-case L2 error above the bound. Far fewer nodes may do;\n"
+        "sweep.required_sample_size measures how many.",
     )
 
 

@@ -1,3 +1,5 @@
+
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -48,6 +50,8 @@ def test_singular_numbers_beside_their_bound():
         ("-d 2 --error 0.1 --nodes importanse", "did you mean 'importance'"),
         ("-d 2 --error 0.1 --anisotropy log", "anisotropy = 'log'"),
         ("-d 3 --error 0.1 --anisotropy 1,2", "each of the 3 axes"),
+        ("--m 0", "at least 1"),
+        ("--error 0.1", "give the dimension"),
         ("-d 2 --sigma 0", "numbered from 1"),
     ],
 )
@@ -63,3 +67,11 @@ def test_gamma_in_each_of_its_forms(gamma, counts):
     # Counted by hand: the products of sqrt(gamma_j) / |k_j| that exceed 0.3.
     output = bound(f"-d 1,2 --norm korobov --gamma {gamma} --error 0.3")
     assert [int(row[1]) for row in rows(output)] == counts
+
+
+@pytest.mark.parametrize(("m", "n"), [(20, 21_090), (40, 44_189)])
+def test_the_n_that_the_theorem_asks_for_an_m(m, n):
+    assert rows(bound(f"-d 2 --m {m} --probability 0.999"))[0][:3] == ["2", str(m), f"{n:,}"]
+    # The condition of the theorem, for functions of modulus 1.
+    most = [k / (48 * (2**0.5 * np.log(2 * k) - np.log(1e-3))) for k in (n - 1, n)]
+    assert most[0] < m <= most[1]
