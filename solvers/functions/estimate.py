@@ -82,7 +82,7 @@ def estimate_projection(
         samplers = [residual.on_domain, residual.for_integration]
 
     sets, rounds = [sample(0) for sample in samplers], 1
-    most_rounds = min(_MOST_POINTS, _MOST_COORDINATES / space.d) / size
+    most_rounds = _most_rounds(space, size)
     while True:
         for_errors, for_integrals = sets[0], sets[-1]
         remainder = _root_mean_square(for_errors.norms)
@@ -124,6 +124,19 @@ def estimate_projection(
         reliable=reliable,
         noise=noise if is_noisy else 0.0,
     )
+
+
+def estimate_points(space: Space, m: int, size: int) -> tuple[int, int]:
+    """The fewest and the most points at which `estimate_projection` evaluates f."""
+    on_cube = _cube_factor(space, m) is not None
+    fits = size * (1 + _OTHER_FITS * on_cube) + LEAST_SIZE
+    each_round = size * (1 if on_cube or norms_serve_integrals(space) else 2)
+    rounds = 2 ** max(math.floor(math.log2(_most_rounds(space, size))), 0)
+    return fits + each_round, fits + rounds * each_round
+
+
+def _most_rounds(space: Space, size: int) -> float:
+    return min(_MOST_POINTS, _MOST_COORDINATES / space.d) / size
 
 
 def cloud_projection(

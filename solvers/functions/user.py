@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 
 from solvers.bases.capabilities import Unbounded
 from solvers.functions.base import Function, Projection
-from solvers.functions.estimate import cloud_projection, estimate_projection
+from solvers.functions.estimate import cloud_projection, estimate_points, estimate_projection
 from solvers.functions.reference_points import reference_size
 from solvers.functions.values import as_vector, checked_values
 from solvers.nodes.squares import check_drawable
@@ -38,11 +38,19 @@ class UserFunction(Function):
             )
         return checked_values(self.name, values, points)
 
-    def project(self, space: Space, m: int, n: int) -> Projection:
-        # Values of s share an estimate whenever their index sets are equal.
+    def key(self, space: Space, m: int, n: int) -> Hashable:
+        """Of an estimate. Values of s share one whenever their index sets are equal."""
         indices = hashlib.sha256(space.span(m).labels.tobytes()).digest()
-        size = reference_size(m, n)
-        key = self._identity, space.system, space.d, indices, size
+        return self._identity, space.system, space.d, indices, reference_size(m, n)
+
+    def points(self, space: Space, m: int, n: int) -> tuple[int, int]:
+        """The fewest and the most points at which `project` evaluates the formula."""
+        if space.cloud:
+            return (2 * len(space.cloud.points),) * 2
+        return estimate_points(space, m, reference_size(m, n))
+
+    def project(self, space: Space, m: int, n: int) -> Projection:
+        key, size = self.key(space, m, n), reference_size(m, n)
         f = partial(damped_samples, space.system, partial(self.samples, space))
         if space.cloud:
             return _cached(

@@ -7,6 +7,7 @@ from collections import Counter
 from dask.utils import format_bytes
 
 from sweep.cluster.connect import ClusterChoice
+from sweep.execution.calls import call_sentences
 from sweep.execution.packing import planned_sizes
 from sweep.inputs.records import source_notes
 from sweep.plan import Plan
@@ -29,6 +30,7 @@ def forecast_lines(plan: Plan, choice: ClusterChoice) -> list[str]:
     ]
     if plan.groups:
         lines += _cost_lines(plan, choice, seeds, at_most)
+    lines += [f"Function:     {sentence}" for sentence in call_sentences(plan)]
     for reason, cells in skipped.most_common(_REASONS):
         lines.append(f"Skipped:      {counted(cells, 'cell')}: {reason}")
     return lines + plan.notes + source_notes(plan.sources)

@@ -13,6 +13,7 @@ from sweep.cluster.connect import ClusterChoice, connect
 from sweep.cluster.view import Cluster, check_fit
 from sweep.console import say
 from sweep.errors import RunError, store_errors_as_input
+from sweep.execution.calls import call_sentences
 from sweep.execution.clouds import CellShipper
 from sweep.execution.dispatcher import Dispatcher
 from sweep.execution.in_driver import InDriver
@@ -109,6 +110,8 @@ class _Run:
             line = f"Adding {counted(trials, 'trial')} in {cells}."
         else:
             return
+        for sentence in call_sentences(self._plan) if self._announced is None else ():
+            say(f"For the whole spec, {sentence}")
         self._announced = now
         say(line + f" {_SEARCHES}" * bool(searches))
 

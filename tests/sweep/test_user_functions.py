@@ -1,6 +1,7 @@
 """Functions from outside the packages."""
 
 import importlib
+import re
 import sys
 import threading
 
@@ -113,3 +114,19 @@ def test_a_function_that_cannot_travel_is_bad_input(tmp_path):
     lock = threading.Lock()
     with pytest.raises(InputError, match="cannot be sent to workers"):
         sweep.run(small_spec(function=lambda x: lock), tmp_path / "x.zarr")
+
+
+def test_the_plan_says_how_often_a_function_is_called(client, tmp_path, capsys):
+    (tmp_path / "counted.py").write_text(
+        "import numpy as np\n"
+        "def f(x):\n"
+        f"    with open({str(tmp_path / 'calls')!r}, 'a') as log:\n"
+        "        print(len(x), file=log)\n"
+        "    return np.exp(np.cos(2 * np.pi * x).sum(axis=1))\n"
+    )
+    spec = tmp_path / "spec.toml"
+    spec.write_text('[grid]\nd = 2\nn = 200\nfunction = "counted.py:f"\n')
+    [said] = re.findall(r"is evaluated at ([\d,]+) points", command(capsys, "plan", spec)[1])
+    sweep.run(spec, tmp_path / "s.zarr", client)
+    assert f"is evaluated at {said} points" in capsys.readouterr().err
+    assert int(said.replace(",", "")) == np.loadtxt(tmp_path / "calls").sum()
