@@ -3,6 +3,7 @@
 import sys
 import warnings
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import xarray as xr
@@ -97,7 +98,8 @@ def open(store: str | PathLike[str]) -> xr.Dataset:
     Parameters
     ----------
     store : path or URL
-        A store that `run` or the command line wrote. A run may be writing to it.
+        A store that `run` or the command line wrote. A run may be writing to it. It may also be a
+        ``.nc`` file from ``sweep export``.
 
     Returns
     -------
@@ -120,4 +122,9 @@ def open(store: str | PathLike[str]) -> xr.Dataset:
     ...     print("absent.zarr" in str(error))
     True
     """
+    if isinstance(store, str | PathLike) and Path(store).suffix.lower() == ".nc":
+        from sweep.results.conversion import read_netcdf
+
+        if not Path(store).expanduser().is_dir():
+            return read_netcdf(store)
     return read_dataset(store)

@@ -11,6 +11,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from sweep.errors import InputError
+from sweep.schema.attributes import decoded
 from sweep.schema.events import Event, named_event
 
 FIRST_CHECKPOINT = 32
@@ -83,7 +84,7 @@ def demanded_events(attrs: Attributes) -> list[Event]:
 
 
 def _seeds_of_specs(attrs: Attributes) -> list[Any]:
-    return [spec.get("grid", {}).get("seeds") for spec in attrs.get("specs", ())]
+    return [spec.get("grid", {}).get("seeds") for spec in decoded(attrs).get("specs", ())]
 
 
 def _is_on_demand(seeds: object) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from sweep.schema.attributes import decoded
+
 if TYPE_CHECKING:
     from solvers.nodes.base import NodeType
 
@@ -15,11 +17,11 @@ BUILT_IN_NODES = {"syntax": "built-in nodes", "bytecode": "built-in nodes"}
 
 def asked_nodes(attrs: Mapping[str, Any]) -> set[str]:
     """Those that the specs of a store name."""
-    return {label for spec in attrs.get("specs", ()) for label in spec["grid"]["nodes"]}
+    return {label for spec in decoded(attrs).get("specs", ()) for label in spec["grid"]["nodes"]}
 
 
 def is_marked_built_in(attrs: Mapping[str, Any], label: str) -> bool:
-    return attrs.get("classes", {}).get(f"nodes {label}") == BUILT_IN_NODES
+    return decoded(attrs).get("classes", {}).get(f"nodes {label}") == BUILT_IN_NODES
 
 
 def catalogued(attrs: Mapping[str, Any], label: str) -> "NodeType | None":

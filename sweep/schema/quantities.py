@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from storage import Variable
+from sweep.schema.attributes import decoded
 from sweep.schema.axes import TRIAL_AXES
 
 if TYPE_CHECKING:
@@ -69,12 +70,13 @@ def unless_replaced(by_variable: Mapping[str, Value]) -> dict[str, Value]:
 
 def asked_quantities(attrs: Mapping[str, Any]) -> set[str]:
     """Those that the specs of a store name."""
-    return {name for spec in attrs.get("specs", ()) for name in spec["measure"]["quantities"]}
+    specs = decoded(attrs).get("specs", ())
+    return {name for spec in specs for name in spec["measure"]["quantities"]}
 
 
 def is_namesake(attrs: Mapping[str, Any], name: str) -> bool:
     """Whether the quantity is built in here and a user's in a store, or the other way round."""
-    is_stored_as_ours = attrs.get("classes", {}).get(f"quantity {name}") == BUILT_IN
+    is_stored_as_ours = decoded(attrs).get("classes", {}).get(f"quantity {name}") == BUILT_IN
     return is_stored_as_ours != _catalogue().is_replaceable(name)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sweep.schema.attributes import decoded
 from sweep.text import label_text
 
 # The keys of a table [space] with their defaults filled in, and `REGISTERED`. None is left out.
@@ -36,6 +37,7 @@ def default_label(definition: Definition) -> str:
 
 def spaces_of(attrs: Attributes) -> Spaces:
     """The spaces of a store or a dataset, in the order of its axis."""
+    attrs = decoded(attrs)
     if "spaces" in attrs or "basis" not in attrs:
         return dict(attrs.get("spaces", {}))
     definition = {key: attrs[key] for key in SPACE_KEYS if attrs.get(key) is not None}

@@ -4,6 +4,7 @@ import warnings
 
 import xarray as xr
 
+from sweep.schema.attributes import decoded
 from sweep.schema.node_types import catalogued
 from sweep.schema.variables import AXES, Status
 
@@ -46,7 +47,7 @@ def _inferred(ds: xr.Dataset) -> xr.DataArray:
     if "nodes" in ds.coords:
         labels = ds["nodes"].values.ravel().tolist()
     else:
-        specs = ds.attrs.get("specs", ())
+        specs = decoded(ds.attrs).get("specs", ())
         labels = [label for spec in specs for label in spec.get("grid", {}).get("nodes", ())]
     answers = {_by_name(ds, label) for label in labels}
     if answers in ({True}, {False}):

@@ -45,8 +45,10 @@ _CSV_COLUMNS = (
 _LEAST_VALUES = {"probability": 0, "oversampling": 1}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
+Interval = Callable[[Mapping[Any, Any], bool, Callable[[float], str]], str]  # as `interval_text`
 
-def readable(finding: Finding) -> tuple[str, pd.DataFrame]:
+
+def readable(finding: Finding, interval: Interval | None = None) -> tuple[str, pd.DataFrame]:
     """The labels that all rows share, and a table of text with one row a cell."""
     rows = finding.rows
     labels = [label for label in LABELS if label in rows]
@@ -57,7 +59,8 @@ def readable(finding: Finding) -> tuple[str, pd.DataFrame]:
     number = count_text if finding.quantity == BEST_M and is_replaceable(BEST_M) else _number
     for statistic, group in groups.items():
         bare = statistic == "max"
-        table[str(statistic)] = [_interval(row, bare, number) for row in group.to_dict("records")]
+        texts = ((interval or interval_text)(row, bare, number) for row in group.to_dict("records"))
+        table[str(statistic)] = list(texts)
     if "m" in cells:
         table["m"] = ["-" if math.isnan(m) else f"{m:.0f}" for m in cells["m"]]
     for name in (*_COUNTS, *_FLAGS):
@@ -93,10 +96,11 @@ def write_csv(found: Sequence[Finding], path: Path) -> None:
         writer.writerow(columns)
         for finding in found:
             rows = finding.rows.assign(quantity=finding.quantity).reindex(columns=columns)
-            writer.writerows(map(_csv_cell, row) for row in rows.itertuples(index=False))
+            writer.writerows(map(csv_cell, row) for row in rows.itertuples(index=False))
 
 
-def _csv_cell(value: object) -> object:
+def csv_cell(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
         return "'" + value
     return "" if pd.isna(value) else value
@@ -110,7 +114,8 @@ def _yes_or_no(value: object) -> str:
     return "yes" if value == 1 else "no"
 
 
-def _interval(row: Mapping[Any, Any], bare: bool, number: Callable[[float], str]) -> str:
+def interval_text(row: Mapping[Any, Any], bare: bool, number: Callable[[float], str]) -> str:
+    """An estimate, with its interval unless it is `bare`."""
     estimate, low, high = row["estimate"], row["low"], row["high"]
     unbounded = not (math.isfinite(low) or math.isfinite(high))
     ends = f"[{number(low)}, {number(high)}]"
