@@ -2,19 +2,25 @@
 
 import re
 import shlex
+import subprocess
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
 import xarray as xr
+from matplotlib import pyplot
 from scipy.special import i0
 
 import solvers
+import sweep
 from solvers.bases.catalogue import BASES
 from solvers.nodes.catalogue import NODE_TYPES
 from solvers.trials.quantities.catalogue import QUANTITIES
 from sweep.cli import build_app
+from sweep.plan import make_plan
+from sweep.spec import load_spec
 from tests.sweep.helpers import command
 
 ROOT = Path(__file__).parents[1]
@@ -23,35 +29,127 @@ COMMANDS = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
 SOURCE_SUFFIXES = {".py", ".toml", ".yaml", ".sh"}
 
 
+def blocks(page):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
 @pytest.fixture
 def follow(tmp_path, monkeypatch, capsys):
-    """Do what a page says, in an empty folder. Returns the names that its code defines."""
+    """Do what a page says, in an empty folder. Returns the names that its code defines.
+
+    The name `printed` has the output of its commands. Blocks of `bash` are for another test.
+    """
     monkeypatch.chdir(tmp_path)
 
-    def follow(page):
-        names = {"__name__": "__main__"}
-        text = (ROOT / page).read_text(encoding="utf-8")
-        for language, block in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    def run(line):
+        line, _, file = line.partition(" > ")
+        program, *arguments = shlex.split(line, comments=True)
+        status, output = command(capsys, *arguments)
+        assert (program, status) == ("sweep", 0), output
+        if file:
+            Path(file).write_text(output, encoding="utf-8")
+        return output
+
+    def follow(page, bucket="s3://my-bucket"):
+        names = {"__name__": "__main__", "printed": ""}
+        for language, block in blocks(page):
             if file := re.match(r"# (\S+\.(toml|py))\n", block):
                 Path(file[1]).write_text(block, encoding="utf-8")
+            elif language == "toml":
+                assert make_plan(
+                    load_spec({"grid": {"d": 2, "n": 50}} | tomllib.loads(block))
+                ).groups
             elif language == "python":
                 exec(block, names)
             elif language == "sh":
-                for program, *arguments in (shlex.split(x, True) for x in block.splitlines()):
-                    if program != "make":  # that is what runs this test
-                        status, output = command(capsys, *arguments)
-                        assert (program, status) == ("sweep", 0), output
+                lines = block.replace("s3://my-bucket", bucket).splitlines()
+                names["printed"] += "".join(map(run, lines))
+            elif language == "console":
+                line, _, shown = block.removeprefix("$ ").partition("\n")
+                assert run(line).startswith(shown)
         return names
 
-    return follow
+    yield follow
+    pyplot.close("all")
 
 
+def test_every_page_with_an_example_is_followed():
+    """The examples of api.md are doctests, and those of dataset.md run in sweep/test_run.py."""
+    followed = re.findall(r'follow\("(\S+?)"', Path(__file__).read_text(encoding="utf-8"))
+    runnable = {"toml", "python", "sh", "console"}
+    assert {language for page in PAGES for language, _ in blocks(page)} <= {
+        *(*runnable, "bash", "text", "pycon", "")
+    }
+    wanted = {page for page in PAGES if runnable & {language for language, _ in blocks(page)}}
+    assert {page.name for page in wanted - {ROOT / x for x in followed}} <= {"api.md", "dataset.md"}
+
+
+def test_recipes_for_other_machines_are_well_formed():
+    """They install or start things. .ci/run and tests/deploy run their like, Docker's excepted."""
+    commands = typer.main.get_command(build_app()).commands
+    for block in (
+        block for page in PAGES for language, block in blocks(page) if language == "bash"
+    ):
+        subprocess.run(["bash", "-n"], input=block, text=True, check=True)
+        assert all((ROOT / file).exists() for file in re.findall(r"deploy/[\w./-]+", block))
+        for name, rest in re.findall(r"^sweep (\w+)(.*)", block, re.MULTILINE):
+            assert set(re.findall(r"--[\w-]+", rest)) <= {x.opts[0] for x in commands[name].params}
+
+
+@pytest.mark.slow
 def test_the_readme(follow):
     names = follow("README.md")
-    assert (names["ds"].status == 1).all() and (names["excess"] >= 1).all()
-    assert names["unstable"].trials.max() == 10
-    assert names["fit"].mean == pytest.approx((np.e - 1) * np.log(5 / 2) / 3, rel=1e-5)
-    assert "<svg" in Path("first.html").read_text() or "<img" in Path("first.html").read_text()
+    ds, errors = names["ds"].sel(m_rule="theory"), names["errors"]
+    assert (ds.status == 1).all() and ds.theory_applies.all()
+    np.testing.assert_allclose(ds.bound_worst_case / ds.worst_case_error, 50, rtol=0.15)
+    assert errors["optimised"] < errors["sobol"] < errors["random"]
+    mean = (np.e - 1) * (np.cos(4) - np.cos(10)) / 6
+    assert names["fit"].mean == pytest.approx(mean, rel=1e-4)
+    shown = re.findall(r'<img src="(\S+)"', PAGES[0].read_text(encoding="utf-8"))
+    assert len(shown) == 3 and all(
+        (ROOT / x).exists() and Path(Path(x).name).exists() for x in shown
+    )
+
+
+@pytest.mark.slow
+def test_testing_a_theorem(follow):
+    names = follow("docs/how-to/theorem.md")
+    np.testing.assert_allclose(names["gap"].sel(m_rule="theory"), 50, rtol=0.15)
+    assert names["need"].n == pytest.approx(800, rel=0.05) and "21,090" in names["printed"]
+    assert "falls to 0.05 at the oversampling" in Path("often.html").read_text(encoding="utf-8")
+    assert re.search(r"2\.[3-7]\d*e-05", names["printed"])
+
+
+@pytest.mark.slow
+def test_results_for_a_paper(follow):
+    names = follow("docs/how-to/analysing.md")
+    xr.testing.assert_identical(names["again"], names["ds"])
+    for file in "rules.pdf", "errors.pdf", "figures/finding-1.pdf":
+        assert Path(file).read_bytes().startswith(b"%PDF")
+    assert Path("trials.csv").read_text().count("\n") == 1 + 2 * 3 * 2 * 3 * 10
+
+
+@pytest.mark.slow
+def test_installing_and_running(follow, bucket):
+    follow("docs/how-to/running.md", bucket)
+    assert (sweep.open("all.zarr").status == 1).sum() == 15
+    assert (sweep.open(f"{bucket}/long.zarr").status == 1).sum() == 10
+
+
+def test_running_on_a_cluster(follow):
+    assert "4,000" in follow("docs/how-to/clusters.md")["printed"]
+
+
+def test_the_commands_and_specs_of_the_reference(follow):
+    assert "complexity" in follow("docs/reference/commands.md")["printed"]
+    follow("docs/reference/spaces.md")
+
+
+@pytest.mark.slow
+def test_the_papers_experiments(follow):
+    follow("docs/explanation/paper.md")
+    assert Path("ours.csv").read_text().count("\n") > 10
 
 
 @pytest.mark.slow
@@ -62,24 +160,25 @@ def test_the_tutorial(follow):
     assert 1 <= names["excess"].min() <= names["excess"].max() < 1.5
     unstable = names["unstable"].probability.sel(m_rule="n/8")
     assert (unstable.sel(nodes="random") == 1).all() and (unstable.sel(nodes="lattice") == 0).all()
-    assert "weight_imag" in Path("rule.csv").read_text().partition("\n")[0]
     assert names["far_off"].high.min() == pytest.approx(0.26, abs=0.005)
-    assert Path("worst-case.pdf").read_bytes().startswith(b"%PDF")
-    assert np.loadtxt("rule.csv", delimiter=",", skiprows=1)[:, 2].sum() == pytest.approx(1)
 
 
 @pytest.mark.slow
 def test_your_own_code(follow):
-    try:
-        names = follow("docs/how-to/own-code.md")
-    finally:
-        BASES.pop("cosines", None), NODE_TYPES.pop("latin", None)
-        QUANTITIES.pop("separation", None)
+    names = follow("docs/how-to/own-code.md")
     assert names["integral"] == pytest.approx(i0(1) ** 2, rel=1e-3)
     assert names["values"] == pytest.approx([np.exp(-1)], rel=0.05)
     own = xr.open_zarr("own.zarr").load()
     assert own.status.size == 9 and (own.status == 1).all() and own.estimate_reliable.all()
 
+
+@pytest.mark.slow
+def test_your_own_classes(follow):
+    try:
+        names = follow("docs/reference/extending.md")
+    finally:
+        BASES.pop("cosines", None), NODE_TYPES.pop("latin", None)
+        QUANTITIES.pop("separation", None)
     trial, distance = names["ds"].squeeze(), names["spaced"].least_distance
     # The lattice has 19 equispaced nodes, and the hypercube one node in each twentieth.
     np.testing.assert_allclose(distance.sel(nodes="lattice"), 1 / 19)
@@ -124,6 +223,8 @@ def test_designing_nodes(follow):
     ratios, space = names["ratios"], names["space"]
     assert 1 <= ratios["optimised"] < 1.3 < min(ratios["sobol"], ratios["random"])
     assert names["error"] < 0.1
+    assert "weight_imag" in Path("rule.csv").read_text().partition("\n")[0]
+    assert np.loadtxt("rule.csv", delimiter=",", skiprows=1)[:, 2].sum() == pytest.approx(1)
     # The best weights on a lattice are equal, and their squared error is 1 - 1/mean(K).
     lattices = [np.outer(np.arange(20), [1, z]) % 20 / 20 for z in range(1, 20)]
     least = min(space.kernel(each, each).mean() for each in lattices)

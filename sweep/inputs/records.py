@@ -18,7 +18,7 @@ from sweep.legacy.fingerprint_v1 import fingerprint_v1
 from sweep.schema.node_types import BUILT_IN_NODES, asked_nodes
 from sweep.schema.quantities import BUILT_IN, asked_quantities
 
-# The keys are part of the store's format, and docs/reference/dataset.md explains them.
+# The keys are part of the store's format, and docs/reference/store.md explains them.
 Source = dict[str, str]
 
 _NEW_NAME = "under a new name, both can be kept"

@@ -234,7 +234,7 @@ assert signal.getsignal(signal.SIGINT) == before
 
 
 def test_the_manual_has_every_key():
-    manual = (ROOT / "docs/how-to/clusters.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/clusters.md").read_text(encoding="utf-8")
     assert not [key for key in _READERS if f"`{key}`" not in manual]
 
 

@@ -1,10 +1,8 @@
 """Specs as people write them."""
 
-import re
 import tomllib
 import tracemalloc
 from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -184,12 +182,6 @@ def test_every_shipped_spec_is_described_and_valid():
         text = file.read_text(encoding="utf-8")
         assert text.startswith("# "), file
         load_spec(tomllib.loads(text))
-
-
-def test_the_manuals_specs_are_valid():
-    page = (Path(__file__).parents[2] / "docs/reference/commands.md").read_text(encoding="utf-8")
-    texts = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
-    assert texts and all(make_plan(load_spec(tomllib.loads(text))).groups for text in texts)
 
 
 def test_a_grid_beyond_the_limits_is_refused_with_little_memory():

@@ -42,7 +42,7 @@ def jobqueue_client(table: Mapping[str, Any], spec_folder: Path = Path()) -> Ite
     Parameters
     ----------
     table : mapping
-        The [cluster] table; docs/how-to/clusters.md lists its keys.
+        The [cluster] table; docs/reference/clusters.md lists its keys.
     spec_folder : Path
         Where a relative `log_directory` starts.
 
