@@ -41,7 +41,9 @@ Probabilities = Mapping[Event, xr.Dataset]
 
 def findings_section(found: Sequence[Headline], pictures: Pictures, caveats: int) -> str:
     if not found:
-        return element("p", "This store holds no measured trial yet.")
+        return element(
+            "p", "This store holds no measured trial with an error or a probability yet."
+        )
     items = "".join(
         f"<li>{element('p', each.sentence)}{pictures.show_plot(each.plot, number)}</li>"
         for number, each in enumerate(found, start=1)

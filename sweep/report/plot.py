@@ -92,7 +92,7 @@ def _draw_curve(ax: Axes, curve: Curve, places: Sequence[float]) -> None:
     for ends, width in (((np.maximum(low, 0), high), 1), ((y, upper), 4)):
         bar = (ends[1] > ends[0]) & (ends[1] < np.inf) & (y > 0)
         ax.vlines(x[bar], ends[0][bar], ends[1][bar], color=colour, alpha=0.5, linewidth=width)
-    limits: np.ndarray = np.where(np.isfinite(high), high, upper)
+    limits = np.asarray(np.where(np.isfinite(high), high, upper))
     if (unseen := ~(y > 0) & (limits > 0) & (limits < np.inf)).any():
         label = once(ax, "only an upper limit") or ""
         ax.plot(x[unseen], limits[unseen], "v", color=colour, fillstyle="none", label=label)
