@@ -18,6 +18,7 @@ from sweep.results.repair import check, repair
 from sweep.schema.variables import Status
 from sweep.spec import load_spec, spec_toml
 from sweep.statistics import convergence_rates
+from sweep.statistics.conclusions import Conclusions
 from tests.sweep.helpers import assert_same, command, count, files_of, small_spec
 from tests.sweep.results.test_kills import killed
 
@@ -209,7 +210,11 @@ def test_figures_set_the_spaces_side_by_side(stores):
     from matplotlib.figure import Figure
 
     ds = sweep.open(stores / "all.zarr")
-    galleries = [g for g in error_galleries(ds, None) if g.title == "worst-case L2 error"]
+    galleries = [
+        g
+        for g in error_galleries(ds, Conclusions(ds, {}, 0.95), None)
+        if g.title == "worst-case L2 error"
+    ]
     (row,) = next(g for g in galleries if g.section == "Error curves").rows(6)
     assert [panel["space"] for panel in row] == list(TABLES)
     assert next(g for g in galleries if g.section == "Spaces").rows(6)

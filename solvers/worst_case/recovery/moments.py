@@ -19,6 +19,7 @@ from solvers.worst_case.recovery.explicit import ExplicitNear
 from solvers.worst_case.recovery.near import Overlaps
 from solvers.worst_case.remainder import Products
 
+_MOST_FOLLOWED = 4  # known directions whose images become known in turn
 _DEPENDENT = 1e-6  # the part of a new direction, below which it adds nothing
 
 
@@ -77,7 +78,8 @@ class SketchedMoment:
     def extend(self, vectors: Array) -> None:
         """One pass: for these w, for the newest images of the known directions, and the probes."""
         wanted = (vectors.conj() @ self._room.factor).conj()
-        newest = self._images[::-1][: len(self._first)]
+        followed = min(len(self._first), _MOST_FOLLOWED)
+        newest = (self._images[:followed] if self.passes == 1 else self._images)[::-1][:followed]
         added = _orthonormal(np.vstack([wanted, newest]), self._known)
         if not self.passes:
             self._first, self._probes = added, _without(self._probes, added)

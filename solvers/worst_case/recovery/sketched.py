@@ -25,6 +25,7 @@ from solvers.worst_case.result import WorstFunction
 
 NORM_SHARES = 0.75, 0.2  # of the room, that the bounds on the first and second moment may use up
 _MOST_PASSES = 6
+_SLACK = 1.3  # the bound on a norm hardly gets closer to it than this factor
 _AIM = 0.95  # of the tolerance
 _ROOM_SHARE = 0.7  # of the way from the root of the mean of A to the mu that is to be certified
 _LEAST_ROOM = 0.3  # of the tolerance
@@ -75,8 +76,9 @@ class SketchedSearch:
             self.moments, factors = self.moments or [first], self._far_factors(self._mu)
             is_last = passes == _MOST_PASSES or factors[0] * first.growth > 1
             if factors[0] * first.norm <= 1 or is_last:
+                left = 1 - factors[0] * (first.norm if is_last else _SLACK * first.growth)
                 for later in moments[1:]:  # it waits for a good vector
-                    if not factors[1] * later.norm <= 2 * NORM_SHARES[1]:
+                    if not factors[1] * later.norm <= min(2 * NORM_SHARES[1], left):
                         later.extend(np.vstack([worst.vector, tightest[1:]]))
                 self.moments = moments
             self._raise_lower(worst)

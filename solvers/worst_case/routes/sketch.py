@@ -36,7 +36,7 @@ _MOST_GAIN = 30  # the norm of the inverse of H, whose square enters the bounds 
 _SURPRISE = 2  # a gain that exceeds its forecast by this factor calls for another choice
 _PROBES = 16, 20, 24, 32, 40, 48, 64, 96, 128, 256
 _PASSES = 1, 2, 3, 4
-_MOST_KNOWN = 4
+_KNOWN, _FUNCTIONS_A_KNOWN = 4, 150  # the directions at the edge lie closer for a larger m
 _LEAST_WIDTH = 1e-5
 _ROOM = 0.2  # of the tolerance: what the bounds on the norms need of it
 _SEARCH_STEPS, _STEP_CALLS = 25, 400
@@ -133,7 +133,8 @@ class Sketched(Route):
         m, parts = span.size, 2 if span.dtype.kind == "c" else 1
         # Where the far kernel makes up most of G, its edge leaves many directions little room.
         crowding = min(forecast.far_share(self.space.tail(near), near), forecast.sensitivity, 1.0)
-        known, weight = 1 + round((_MOST_KNOWN - 1) * crowding), 1.3 + 3.5 * crowding
+        most = max(_KNOWN, m // _FUNCTIONS_A_KNOWN)
+        known, weight = 1 + round((most - 1) * crowding), 1.3 + 3.5 * crowding
         least_passes, of_vector = 1 + (crowding > 0.5), accurate_seconds(span, self.n) / 2
         of_vector += 2 * parts * m * (size + m) * costs.MULTIPLY_ADD
         spare = not span.is_periodic  # the far diagonal varies, which can take another pass

@@ -183,7 +183,7 @@ def test_nodes_that_differ_by_rounding_give_a_valid_bracket():
 @pytest.mark.parametrize(
     "basis, nodes",
     [
-        (basis, nodes)
+        pytest.param(basis, nodes, marks=[pytest.mark.slow] * nodes.startswith("optimised"))
         for basis in ("fourier", "chebyshev", "legendre", "wavelet")
         for nodes in NODE_TYPES
         if nodes != "arcsine" or basis in ("chebyshev", "legendre")

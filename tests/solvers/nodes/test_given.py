@@ -216,7 +216,10 @@ def test_the_own_rule_integrates_against_the_measure_of_integration(basis, nodes
     assert weights @ (drawn.points**2).prod(axis=1) == pytest.approx(integral, rel=0.02)
 
 
-@pytest.mark.parametrize("name", NODE_TYPES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(x, marks=[pytest.mark.slow] * x.startswith("optimised")) for x in NODE_TYPES],
+)
 def test_node_types_say_truly_whether_they_depend_on_m(name):
     space, node_type = Space(2, 2, "chebyshev"), NODE_TYPES[name]
     one, other = (node_type.draw(space, m, 30, [0]).trial(0) for m in (2, 6))

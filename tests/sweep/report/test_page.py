@@ -73,7 +73,7 @@ def test_every_part_is_there_and_nothing_is_fetched(page):
     for text in ("2 trials are pending", "Phase diagram", "d = 2 only", "numpy"):
         assert text in html
     assert "n = [20, 40, 80]" in html
-    assert "integration" not in html
+    assert "integration" not in re.sub("<tr><td>not asked for.*", "", html)
     targets = re.findall(r'<[^<>]*\b(?:src|href)="([^"]*)"', html)
     assert all(target.startswith(("data:", "#")) for target in targets)
 
@@ -136,7 +136,8 @@ def test_command_on_a_lazy_store_of_one_trial(one_trial, capsys, monkeypatch):
     monkeypatch.setattr(storage.dataset, "_LOADED_BYTES", 0)
     assert command(capsys, "report", one_trial)[0] == 0
     html = one_trial.with_suffix(".html").read_text(encoding="utf-8")
-    assert len(pictures(html)) == 2 and "too few trials" in html
+    # One for each error, and the findings on them and on stability.
+    assert len(pictures(html)) == 2 + 3 and "too few trials" in html
     assert "Convergence rates" not in html
 
 

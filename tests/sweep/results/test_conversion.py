@@ -31,7 +31,7 @@ def store(request, client, tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("lazy", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_netcdf_reads_back_equal(store, lazy, tmp_path, capsys, monkeypatch):
     ds, file = sweep.open(store), tmp_path / "s.nc"
     if lazy:
