@@ -73,7 +73,8 @@ class TrigonometricBasis(RecurrentBasis, Trigonometric):
 
     @property
     def decay_rate(self) -> float:
-        return 2 * np.pi / self._norm.greens.scale
+        # Other norms have no such kernel, which their eigenvalues then show.
+        return 2 * np.pi / _NORMS.get(str(self.norm), _NORMS["plain"]).greens.scale
 
     def greens_eigenvalues(self, degrees: Array) -> Array:
         offset, scale = self._norm.greens

@@ -234,9 +234,10 @@ def _on_theorem(ds: xr.Dataset, conclusions: Conclusions) -> Iterator[Headline]:
         ]
         failures, trials = int(rows["failures"].sum()), int(rows["trials"].sum())
         count = f"{failures:,} of {counted(trials, 'trial')}"
+        covered = counted(len(rows), "cell").removeprefix("1 ")
         sentence = (
-            f"In the {counted(len(rows), 'cell').removeprefix('1 ')} that the theorem covers, the {event.subject} is "
-            f"above its bound in {count}, and at most {rounded_up(largest)} times the bound."
+            f"In the {covered} that the theorem covers, the {event.subject} is above its bound in "
+            f"{count}, and at most {rounded_up(largest)} times the bound."
         )
         caption = "The largest error of each cell. The next section names the cells."
         levels = {f"the bound: exceeded in {count}": 1.0}

@@ -20,6 +20,7 @@ from solvers.worst_case.routes.sketch import Sketched
 from tests.solvers import oracles
 from tests.solvers.worst_case.helpers import assert_overlap, dense, l2, problem_of, refine
 
+NORMS = "plain", "star", "sharp", "korobov", "max", "exponential"
 CASES = [
     (Space(6), "random"),
     (Space(2), "sobol"),
@@ -151,3 +152,25 @@ def test_the_number_of_threads_changes_nothing():
         for threads in (1, 3)
     )
     assert one == three and one.width <= 1e-3
+
+
+_CLOUD = np.random.default_rng(0).random((400, 2))
+EVERY_KIND = [
+    *(Space(3, 1, basis, norm) for basis in ("fourier", "chebyshev") for norm in NORMS),
+    *(Space(2, s, "sobolev") for s in (1, 2)),
+    *(Space(2, 1, basis, norm) for basis in ("legendre", "hermite") for norm in (None, NORMS[-1])),
+    Space(2, 2, "fourier", "isotropic"),
+    Space(3, 1, anisotropy=[1, 2, 1], gamma=[2, 1, 0.1]),
+    Space(2, 1.5, "wavelet"),
+    Space(3, 1.5, "sphere"),
+    *(Space(2, 2, basis, length=0.1, points=_CLOUD) for basis in ("matern", "gaussian")),
+]
+
+
+@pytest.mark.parametrize("space", EVERY_KIND, ids=lambda space: f"{space.basis} {space.norm}")
+def test_it_is_priced_and_right_in_every_kind_of_space(space):
+    problem = problem_of(space, "christoffel", 1500, 200 if space.basis == "wavelet" else 70)
+    truth, spectral = dense(problem, space), spectral_of(space)
+    assert_overlap(l2(problem, space, 1e-3), truth)
+    for products in products_of(spectral, 1):
+        assert_overlap(searched(problem, space, 3 * problem.span.size, [products]).bracket(), truth)
