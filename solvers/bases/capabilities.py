@@ -95,8 +95,8 @@ class HasDecayRate(Tabulated, Protocol):
     """Some weights give a kernel of `kernels/exponential.py`, which has a closed form."""
 
     @property
-    def decay_rate(self) -> float:
-        """The rate that such a kernel would have."""
+    def decay_rate(self) -> float | None:
+        """The rate that such a kernel would have. None if this norm has none."""
 
 
 class DrawsSquares(Protocol):

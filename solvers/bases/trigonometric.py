@@ -72,9 +72,11 @@ class TrigonometricBasis(RecurrentBasis, Trigonometric):
         return _kernel_table(self, s, power)
 
     @property
-    def decay_rate(self) -> float:
-        # Other norms have no such kernel, which their eigenvalues then show.
-        return 2 * np.pi / _NORMS.get(str(self.norm), _NORMS["plain"]).greens.scale
+    def decay_rate(self) -> float | None:
+        try:
+            return 2 * np.pi / self._norm.greens.scale
+        except KeyError:  # a subclass with a norm of its own
+            return None
 
     def greens_eigenvalues(self, degrees: Array) -> Array:
         offset, scale = self._norm.greens

@@ -19,6 +19,7 @@ def periodic_forms(
     for `PeriodicKernel`. K is their product minus 1.
     """
     turns = np.ascontiguousarray(wrapped(turns).mT, dtype=np.float64)
+    rows = np.ascontiguousarray(rows)  # another layout would compile the kernel again
     half = rows @ _half_products(tables, choices, factors, turns, even, rows).mT
     return half + half.mT
 

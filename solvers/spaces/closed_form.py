@@ -42,9 +42,9 @@ class _Exponentials(ClosedForm):
 def closed_form(space: Space, power: int) -> ClosedForm | None:
     """That of the kernel whose eigenvalues are those of the space to this power."""
     basis = space.system.offering(HasDecayRate)
-    if basis is None:
+    if basis is None or (rate := basis.decay_rate) is None:
         return None
-    found = {weight: _axis(space, weight, power, basis.decay_rate) for weight in set(space.weights)}
+    found = {weight: _axis(space, weight, power, rate) for weight in set(space.weights)}
     axes = [axis for weight in space.weights if (axis := found[weight])]
     ends = [sum(math.log(axis.at(t)) for axis in axes) for t in (0, 0.5)]
     if len(axes) < space.d or max(map(abs, ends)) > math.log(_MOST_RANGE):

@@ -26,6 +26,7 @@ from solvers.worst_case.result import WorstFunction
 NORM_SHARES = 0.75, 0.2  # of the room, that the bounds on the first and second moment may use up
 _MOST_PASSES = 6
 _SLACK = 1.3  # the bound on a norm hardly gets closer to it than this factor
+_SPENT = 0.2  # of the room: smaller bounds on the norms gain little
 _AIM = 0.95  # of the tolerance
 _ROOM_SHARE = 0.7  # of the way from the root of the mean of A to the mu that is to be certified
 _LEAST_ROOM = 0.3  # of the tolerance
@@ -81,6 +82,7 @@ class SketchedSearch:
                     if not factors[1] * later.norm <= min(2 * NORM_SHARES[1], left):
                         later.extend(np.vstack([worst.vector, tightest[1:]]))
                 self.moments = moments
+            before = self.lower
             self._raise_lower(worst)
             mu = self.lower * (1 + _AIM * self._tolerance) ** 2
             if is_last:
@@ -88,6 +90,8 @@ class SketchedSearch:
             used = sum(factor * each.norm for factor, each in zip(factors, moments, strict=True))
             if used <= 1 and self.is_negative(mu):
                 return mu
+            if used < _SPENT and self.lower < before * (1 + self._tolerance / 50):
+                break  # what is missing is rounding or the series, which no pass mends
             worst = self._search(room.inverse, worst.vector)
         for widening in range(_WIDENINGS):
             if self.is_negative(

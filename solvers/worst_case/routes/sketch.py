@@ -34,6 +34,7 @@ _MOST_OVERLAPS = 6e7
 _MOST_NEAR_RANKS = 2**21  # size times d
 _MOST_GAIN = 30  # the norm of the inverse of H, whose square enters the bounds on rounding
 _SURPRISE = 2  # a gain that exceeds its forecast by this factor calls for another choice
+_LEAST_SENSITIVITY = 0.1  # many equal eigenvalues next to sigma^2 can raise a smaller one to this
 _PROBES = 16, 20, 24, 32, 40, 48, 64, 96, 128, 256
 _PASSES = 1, 2, 3, 4
 _KNOWN, _FUNCTIONS_A_KNOWN = 4, 150  # the directions at the edge lie closer for a larger m
@@ -104,7 +105,8 @@ class Sketched(Route):
         gap = forecast.gap(near, len(variant), self.remainder)
         if forecast.width(gap) > self.tolerance:  # so that no kernel's table is made in vain
             return math.inf
-        gap += forecast.rounding_gap(len(variant), self.remainder, variant)
+        caution = max(_LEAST_SENSITIVITY / forecast.sensitivity, 1.0)
+        gap += caution * forecast.rounding_gap(len(variant), self.remainder, variant)
         width = forecast.width(gap) + max(_ROOM * self.tolerance, _LEAST_WIDTH)
         return width if width <= self.tolerance else math.inf  # the whole moments give more
 
