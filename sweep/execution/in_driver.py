@@ -29,6 +29,10 @@ _SLOW = "Still computing. A first run also compiles its kernels, which can take 
 class InDriver:
     def __init__(self, plan: Plan, is_local: bool, quiet: bool) -> None:
         has_users_code = plan.sources or any(map(is_users_class, plan.classes.values()))
+        # An entry may also have come into a catalogue without `register`.
+        node_types = (each.cell.node_type for each in plan.cells if each.cell)
+        entries = [*node_types, *plan.quantities.values(), *plan.functions.values()]
+        has_users_code = has_users_code or not all(map(_is_ours, entries))
         self._seconds_left = MOST_SECONDS if is_local and not has_users_code else 0.0
         self._quiet = quiet
 
@@ -54,6 +58,10 @@ class InDriver:
                 queue.put_back([rest] if rest.solves else [])
                 progress.show()
         books.close()
+
+
+def _is_ours(entry: object) -> bool:
+    return type(entry).__module__.startswith("solvers.")
 
 
 @contextmanager
