@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -22,7 +21,7 @@ from sweep.schema.checkpoints import miss_probability
 from sweep.schema.events import Event, named_event
 from sweep.statistics.conclusions import CONFIDENCE
 from sweep.statistics.failures import clopper_pearson, count_by_cause
-from sweep.statistics.oversampling import check_target, crossings
+from sweep.statistics.oversampling import checked_targets, crossings
 from sweep.statistics.phrases import probability_name
 from sweep.statistics.trials import load
 
@@ -85,7 +84,7 @@ def failure_curves(
         name = "δ" if rule.deltas == 1 else f"{rule.deltas}δ"
         ax.axhline(allowed, color=GREY, linestyle="--", lw=1, label=f"{name} = {allowed:g}")
         include(ax, y=[allowed])
-    _draw_targets(ax, _checked(target) if drawn else [])
+    _draw_targets(ax, checked_targets(target) if drawn else [])
     return finish(ax, "n", probability_label(rule), drawn, cells.n.values)
 
 
@@ -138,7 +137,7 @@ def failure_against_oversampling(
     'oversampling n/m'
     """
     rule = named_event(event, above)
-    targets = _checked(target)
+    targets = checked_targets(target)
     cells = failure_cells(ds, rule, ("m_rule", hue))
     ax = new_or(ax)
     if drawn := _draw_probabilities(ax, cells.assign(x=cells.n_nodes / cells.m), hue, shift=0):
@@ -147,13 +146,6 @@ def failure_against_oversampling(
             found = crossings(cells, cells, level, miss_probability(ds.attrs, CONFIDENCE))
             _draw_crossings(ax, found, hue, level)
     return finish(ax, "oversampling n/m", probability_label(rule), drawn)
-
-
-def _checked(target: float | Sequence[float]) -> list[float]:
-    targets = np.ravel(target).tolist()
-    for level in targets:
-        check_target(level)
-    return targets
 
 
 def _draw_targets(ax: Axes, targets: Sequence[float]) -> None:

@@ -44,7 +44,7 @@ from sweep.statistics.findings import (
     rate_findings,
     theory_findings,
 )
-from sweep.statistics.oversampling import check_target
+from sweep.statistics.oversampling import checked_targets
 from sweep.statistics.phrases import place_text
 from sweep.statistics.sampling_numbers import with_sigma_n
 from sweep.statistics.tables import explanations, readable
@@ -134,9 +134,7 @@ def write_report(
     """
     if panels < 1:
         raise InputError(f"panels must be at least 1; got {panels}")
-    targets = np.ravel(target).tolist()
-    for probability in targets:
-        check_target(probability)
+    targets = checked_targets(target)
     check_output(file := Path(output).expanduser())
     ds = read_dataset(store)
     if isinstance(select, Mapping):

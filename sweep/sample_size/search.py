@@ -15,7 +15,7 @@ import numpy as np
 from sweep.errors import RunError
 
 _FIRST_LEVEL, _LEVEL_STEP = 0.3, 10  # the search comes down through these probabilities
-_LEAST_LEVEL = 1e-2  # of the steps on the way: from there it aims at the target itself
+_LEAST_LEVEL = 1e-3  # the steps on the way stay above it, and then it aims at the target itself
 _CLOSE = 2.0  # a factor by which an estimate may miss its level
 _MOST_TRIES = 40  # for one level
 _MARGIN = 1.8  # the factor from the target to the probability at which a test is made
@@ -44,9 +44,8 @@ def crossing(
 ) -> tuple[int, int, int]:
     """The least n from `least` to `most` whose probability is at most `target`, and an interval."""
     search = _Search(estimate, least, most)
-    n = least
     for level in _levels(target):
-        n = search.approach(n, level)
+        search.approach(level)
     low = search.test(target, risk / 2, above=True)
     high = search.test(target, risk / 2, above=False, beyond=low)
     return min(max(search.predict(target), low + 1), high), low + 1, high
@@ -54,7 +53,7 @@ def crossing(
 
 def _levels(target: float) -> Iterator[float]:
     level = _FIRST_LEVEL
-    while level > _CLOSE * max(target, _LEAST_LEVEL / _LEVEL_STEP):
+    while level > _CLOSE * max(target, _LEAST_LEVEL):
         yield level
         level /= _LEVEL_STEP
     yield target
@@ -86,10 +85,10 @@ class _Search:
     def _within(self, n: float) -> int:
         return min(max(round(n), self._least), self._most)
 
-    def approach(self, start: int, level: float) -> int:
-        """An n whose probability is near this level, or next to where it jumps across it."""
+    def approach(self, level: float) -> None:
+        """Go on to an n whose probability is near this level, or where it jumps across it."""
         above, below = self._least - 1, self._most + 1  # the n that are known to lie on each side
-        n = self.predict(level) if self._known else start
+        n = self.predict(level) if self._known else self._least
         for _ in range(_MOST_TRIES):
             found = self._at(n, level)
             if found.is_seen and level / _CLOSE <= found.value <= level * _CLOSE:
@@ -102,7 +101,6 @@ class _Search:
             guess = self.predict(level)
             halfway = math.sqrt(max(above, 1) * below) if below <= self._most else 2 * above
             n = guess if above < guess < below else min(max(round(halfway), above + 1), below - 1)
-        return n
 
     def test(self, target: float, risk: float, above: bool, beyond: int = 0) -> int:
         """An n whose probability is shown to be above the target, or else at most the target.

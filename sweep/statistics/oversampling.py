@@ -1,5 +1,6 @@
 """The oversampling n/m at which a failure probability falls to a target."""
 
+from collections.abc import Sequence
 from numbers import Real
 from typing import NamedTuple
 
@@ -129,6 +130,13 @@ def crossings(cells: xr.Dataset, ds: xr.Dataset, target: float, alpha: float) ->
 def check_target(target: float) -> None:
     if not isinstance(target, Real) or not 0 < target < 1:
         raise InputError(f"target must lie between 0 and 1, such as 0.001; got {target!r}")
+
+
+def checked_targets(target: float | Sequence[float]) -> list[float]:
+    targets = np.ravel(target).tolist()
+    for level in targets:
+        check_target(level)
+    return targets
 
 
 def _crossing(

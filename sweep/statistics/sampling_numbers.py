@@ -16,6 +16,7 @@ import xarray as xr
 
 from solvers.spaces.space import Space
 from sweep.statistics.brackets import bracket, is_wide
+from sweep.statistics.estimates import student_reach
 from sweep.statistics.findings import cell_rows
 from sweep.statistics.phrases import Row, place_text
 from sweep.statistics.trials import load, reduce_seeds, with_value
@@ -121,7 +122,7 @@ def _trend(rows: pd.DataFrame, confidence: float) -> str:
     from scipy import stats  # slow to import
 
     line = stats.linregress(np.log2(rows["n_nodes"]), np.log2(rows["best"]))
-    reach = stats.t.ppf((1 + confidence) / 2, len(rows) - 2) * np.nan_to_num(line.stderr)
+    reach = student_reach(len(rows) - 2, 1 - confidence) * np.nan_to_num(line.stderr)
     change, low, high = (f"{100 * (2 ** (line.slope + k * reach) - 1):+.1f}" for k in (0, -1, 1))
     return (
         f" Over all {len(rows)} sizes this ratio lies between {rounded_up(rows['best'].min())} "
